@@ -1,0 +1,132 @@
+"""What the three storage formats have in common: channels, and messages in blocks of bounded size.
+
+The readers of rosbags refuse a file that was cut short, and hold an index of every ROS 1 message in
+memory. So the containers are walked here, and the tests compare the result with theirs.
+"""
+
+import bz2
+import sqlite3
+import struct
+import sys
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import lz4.frame
+
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
+
+BLOCK_BYTES = 2**20
+MAX_BLOCK_BYTES = 2**30
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+# What reading damaged bytes can raise. RuntimeError comes from lz4.
+DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, struct.error, sqlite3.Error, zstd.ZstdError)
+
+Message = tuple[int, int, bytes]
+"""The channel's number, the receive time in nanoseconds, and the payload."""
+
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "zstd": zstd.ZstdDecompressor,
+    "lz4": lz4.frame.LZ4FrameDecompressor,
+    "bz2": bz2.BZ2Decompressor,
+}
+
+
+class Channel(NamedTuple):
+    topic: str
+    type: str
+    encoding: str
+    latched: bool
+
+
+@dataclass
+class Block:
+    """A run of messages. `read` yields those of the given channels, or all of them for None."""
+
+    read: Callable[[Collection[int] | None], Iterable[Message]]
+    start_ns: int = 0
+    end_ns: int = 0
+    counts: dict[int, int] = field(default_factory=dict)
+
+    def count(self, messages: Iterable[tuple[int, int, object]]) -> None:
+        """Set the counts and the times from the messages themselves."""
+        found = [message[:2] for message in messages]
+        self.counts = Counter(channel for channel, _ in found)
+        self.start_ns = min((time for _, time in found), default=0)
+        self.end_ns = max((time for _, time in found), default=0)
+
+
+@dataclass
+class Storage:
+    """The contents of one file."""
+
+    channels: dict[int, Channel] = field(default_factory=dict)
+    blocks: list[Block] = field(default_factory=list)
+    intact: bool = False
+
+    def salvage(self, block: Block, channels: Collection[int] | None) -> Iterator[Message]:
+        """Yield a block's messages as far as they can be read."""
+        try:
+            yield from block.read(channels)
+        except DAMAGE:
+            self.intact = False
+
+
+def is_latched(offered_qos_profiles: str) -> bool:
+    """Tell whether a publisher was transient-local. Old bags give the policy as a number."""
+    return any(f"durability: {policy}" in offered_qos_profiles for policy in ("1", "transient_local"))
+
+
+def written_size(file: BinaryIO) -> int:
+    """Return a file's size without the zeros that a power loss leaves in place of its last writes."""
+    end = file.seek(0, 2)
+    file.seek(max(end - 64, 0))
+    if any(file.read()):
+        return end
+    while end:
+        start = file.seek(max(end - BLOCK_BYTES, 0))
+        if written := file.read(end - start).rstrip(b"\0"):
+            return start + len(written)
+        end = start
+    return 0
+
+
+def read_exactly(file: BinaryIO, size: int, end: int) -> bytes:
+    """Read `size` bytes that must lie before the offset `end`."""
+    if not 0 <= size <= min(end - file.tell(), MAX_BLOCK_BYTES):
+        raise EOFError
+    return file.read(size)
+
+
+def load(path: Path, start: int, end: int, compression: str = "") -> bytes:
+    """Return a range of a file, decompressed. A stream that was cut short gives its beginning."""
+    with path.open("rb") as file:
+        file.seek(start)
+        data = read_exactly(file, end - start, end)
+    return decompress(data, compression) if compression else data
+
+
+def decompress(data: bytes, compression: str) -> bytes:
+    decompressor = _DECOMPRESSORS[compression]()
+    parts = [decompressor.decompress(data, max_length=BLOCK_BYTES)]
+    while parts[-1] and not decompressor.eof:
+        if len(parts) * BLOCK_BYTES > MAX_BLOCK_BYTES:
+            raise ValueError("too large")
+        parts.append(decompressor.decompress(b"", max_length=BLOCK_BYTES))
+    return b"".join(parts)
+
+
+def unpack_zstd_file(source: Path, target: Path) -> bool:
+    """Decompress as much of a file as can be, and tell whether that was all of it."""
+    with target.open("wb") as output, suppress(EOFError, zstd.ZstdError), zstd.open(source) as stream:
+        while part := stream.read1(BLOCK_BYTES):
+            output.write(part)
+        return True
+    return False

@@ -1,0 +1,1 @@
+"""Read the text files that users write, and write outputs safely. Needs only NumPy and PyYAML."""
