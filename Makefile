@@ -1,0 +1,40 @@
+# Every target does its own set-up, under .environments/.
+# PYTHON=/path/to/python3 names the interpreter; by default the first that fits is taken.
+
+.PHONY: demo test lint test-jazzy test-kilted test-oldest test-newest locks clean
+.NOTPARALLEL:
+
+demo:
+	scripts/with-ros python scripts/demo.py
+
+test: lint
+	scripts/with-ros pytest test
+
+lint:
+	scripts/with-ros ruff check .
+	scripts/with-ros ruff format --check .
+	scripts/with-ros mypy
+
+test-jazzy: test
+
+test-kilted:
+	KALMAN_ROS_WHEELS=kilted scripts/with-ros pytest test
+
+# Without ROS, on what ROS 2 Humble has: Python 3.10 and NumPy 1.21.
+test-oldest:
+	scripts/test-without-ros oldest 3.10 --no-deps --requirement requirements/oldest.txt
+
+# Without ROS, on Python 3.13 and today's release of every dependency.
+test-newest:
+	scripts/test-without-ros newest 3.13 --upgrade --requirement requirements/runtime.in \
+		--requirement requirements/test.in
+
+# Needs uv. Run it after editing requirements/*.in; versions that still fit are kept.
+LOCK = uv pip compile --quiet --python-version 3.10 --no-annotate --custom-compile-command "make locks"
+locks:
+	$(LOCK) --universal requirements/jazzy.in --output-file requirements/jazzy.txt
+	$(LOCK) --universal requirements/kilted.in --output-file requirements/kilted.txt
+	$(LOCK) requirements/oldest.in --output-file requirements/oldest.txt
+
+clean:
+	rm -rf .environments
