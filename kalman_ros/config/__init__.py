@@ -1,0 +1,1 @@
+"""The one parameter schema, and reading and writing parameter files."""

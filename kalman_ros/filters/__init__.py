@@ -1,0 +1,1 @@
+"""Bayesian filters and the smoother: mathematics only."""

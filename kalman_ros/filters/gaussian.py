@@ -1,0 +1,85 @@
+"""The Kalman filter. Run on a non-linear model or observation, it is the extended Kalman filter."""
+
+import math
+
+import numpy as np
+
+from kalman_ros.filters.belief import Belief, whiten
+from kalman_ros.filters.observation import Innovation, Observation, linearise
+from kalman_ros.filters.smoother import Smoother
+from kalman_ros.maths import Array, repaired, wrap, wrap_rows
+from kalman_ros.models.base import Model
+
+_STEPS_BETWEEN_SYMMETRISING = 16
+
+
+class Gaussian(Belief):
+    """A mean and a covariance."""
+
+    def __init__(self, model: Model, mean: Array, covariance: Array) -> None:
+        super().__init__(model)
+        self.mean = wrap_rows(mean.copy(), self.angles)
+        self.covariance = covariance.copy()
+        self.smoother: Smoother | None = None
+        self._steps = 0
+
+    def predict(self, dt: float, control: Array) -> None:
+        self.transform(*self.model._linearise(self.mean, control, dt))
+
+    def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
+        """P = F P Fᵀ + Q."""
+        cross = self.covariance.dot(jacobian.T)
+        covariance = jacobian.dot(cross)
+        covariance += noise
+        self._step_to(mean, covariance, cross)
+
+    def _step_to(self, mean: Array, covariance: Array, cross: Array) -> None:
+        """Take a predicted belief. `cross` is the covariance of the old state with the new."""
+        for row in self.angles:
+            if not -math.pi <= mean[row] < math.pi:
+                mean[row] = wrap(mean[row])
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_SYMMETRISING == 0:
+            covariance = (covariance + covariance.T) * 0.5
+        if self.smoother is not None:
+            self.smoother.add_step(self.mean, self.covariance, mean, covariance, cross)
+        self.mean, self.covariance = mean, covariance
+
+    def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
+        """S = H P Hᵀ + R, K = P Hᵀ S⁻¹, x += K r, P -= K S Kᵀ."""
+        expected, jacobian = linearise(observation, self.mean, len(measured))
+        residual = wrap_rows(measured - expected, observation._angles)
+        cross = self.covariance.dot(jacobian.T)
+        covariance = jacobian.dot(cross)
+        covariance += noise
+        whitener, precise = whiten(covariance, noise)
+        spread = cross.dot(whitener.T)
+        if precise:
+            self.covariance = self.covariance - spread.dot(spread.T)
+        else:
+            self._joseph_update(spread.dot(whitener), jacobian, noise)
+        self.mean = wrap_rows(self.mean + spread.dot(whitener.dot(residual)), self.angles)
+        return Innovation(residual, covariance, cross, whitener)
+
+    def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
+        variance = spread + noise
+        if variance <= 0:
+            return
+        gain = cross / variance
+        if 0 <= spread < 1e8 * noise:
+            self.covariance = self.covariance - gain[:, None].dot(cross[None])
+        else:
+            self._joseph_update(gain[:, None], row[None], np.array([[noise]]))
+        # Angles are wrapped by the next prediction.
+        self.mean = self.mean + gain * residual
+
+    def _joseph_update(self, gain: Array, jacobian: Array, noise: Array) -> None:
+        """P = (I - K H) P (I - K H)ᵀ + K R Kᵀ: slower, but a sum of squares loses no digits."""
+        kept = np.eye(len(self.mean)) - gain.dot(jacobian)
+        self.covariance = repaired(kept @ self.covariance @ kept.T + gain @ noise @ gain.T)
+
+    def snapshot(self) -> tuple[Array, Array, int]:
+        return self.mean, self.covariance, self._steps
+
+    def restore(self, snapshot: tuple[Array, Array, int]) -> None:
+        self.mean, self.covariance, self._steps = snapshot

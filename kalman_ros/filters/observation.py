@@ -1,0 +1,92 @@
+"""What a sensor sees of the state, and what became of one measurement."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kalman_ros.checks import checked_array
+from kalman_ros.errors import InputError
+from kalman_ros.maths import Array, numerical_jacobian
+
+
+class Observation:
+    """What a sensor would read in a given state: z = measure(x).
+
+    `measure` is a function of the state, or the matrix H of z = H x. The Jacobian is numerical
+    unless given. `angles` are the indices of the readings that wrap at ±π. `vectorised` says
+    that `measure` also takes many states at once, as the columns of an (n, k) array.
+    """
+
+    def __init__(
+        self,
+        measure: Callable[[Array], ArrayLike] | ArrayLike,
+        jacobian: Callable[[Array], ArrayLike] | None = None,
+        *,
+        angles: Sequence[int] = (),
+        vectorised: bool = False,
+    ) -> None:
+        self._matrix: Array | None = None
+        if callable(measure):
+            self._measure = measure
+        else:
+            rows = np.array(measure, dtype=object, ndmin=2)
+            self._matrix = checked_array("measure", rows, rows.shape[-2:])
+            self._measure = self._matrix.dot
+        self._jacobian = jacobian
+        self._angles = tuple(angles)
+        self._vectorised = vectorised or self._matrix is not None
+
+
+def linearise(observation: Observation, state: Array, size: int) -> tuple[Array, Array]:
+    """Return the `size` readings expected in this state, and their Jacobian."""
+    matrix = observation._matrix
+    if matrix is not None:
+        return matrix.dot(state), matrix
+    expected = checked_array("the result of observes", observation._measure(state), (size,))
+    if observation._jacobian is None:
+        jacobian: ArrayLike = numerical_jacobian(
+            lambda at: np.asarray(observation._measure(at), dtype=float), state, observation._angles
+        )
+    else:
+        jacobian = observation._jacobian(state)
+    return expected, checked_array("the Jacobian of observes", jacobian, (size, len(state)))
+
+
+def measure_columns(observation: Observation, states: Array, size: int) -> Array:
+    """Return the `size` readings expected for each column of `states`."""
+    count = states.shape[1]
+    if observation._vectorised:
+        readings = np.array(observation._measure(states), dtype=float)
+    else:
+        readings = np.array([observation._measure(state) for state in states.T], dtype=float).T
+    if readings.size != size * count:
+        raise InputError(f"observes must give {size} values, as many as measured, not {readings.size // count}")
+    if not np.isfinite(readings).all():
+        raise InputError("the result of observes must be finite")
+    return readings.reshape(size, count)
+
+
+class Innovation:
+    """How one measurement compared with what the filter expected."""
+
+    __slots__ = ("_cross", "_whitener", "covariance", "residual")
+
+    def __init__(self, residual: Array, covariance: Array, cross: Array, whitener: Array) -> None:
+        self.residual = residual
+        """Measured minus expected, shape (m,)."""
+        self.covariance = covariance
+        """The covariance expected of the residual, S, shape (m, m)."""
+        self._cross = cross
+        self._whitener = whitener
+
+    @property
+    def gain(self) -> Array:
+        """The Kalman gain K, shape (n, m). For particles, the gain that their spread implies."""
+        gain: Array = self._cross @ self._whitener.T @ self._whitener
+        return gain
+
+    @property
+    def test_ratio(self) -> float:
+        """rᵀ S⁻¹ r / m, which averages 1 when the noise is right."""
+        return float(np.mean((self._whitener @ self.residual) ** 2))

@@ -1,0 +1,128 @@
+"""The bootstrap particle filter."""
+
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.filters.belief import Belief
+from kalman_ros.filters.observation import Innovation, Observation, measure_columns
+from kalman_ros.maths import Array, inverse_root, square_root, wrap_rows
+from kalman_ros.models.base import Model, move_columns
+
+MAX_PARTICLES = 1_000_000
+_RESAMPLE_BELOW = 0.5  # effective share of the particles
+_COLLAPSE_BELOW = 0.02
+
+
+class Cloud(Belief):
+    """Weighted particles, as the columns of `particles`.
+
+    Three guards keep the cloud from collapsing, which a state without process noise would do:
+    - resampled copies are spread by a kernel that keeps the cloud's mean and covariance;
+    - random draws are made exactly uncorrelated with the cloud, since chance correlations
+      would otherwise drain the variance of states that are not measured;
+    - a measurement that would leave next to no particles moves them by an ensemble Kalman step.
+    """
+
+    def __init__(self, model: Model, mean: Array, covariance: Array, count: int, seed: int) -> None:
+        super().__init__(model)
+        self._random = np.random.default_rng(seed)
+        self._log_weights = np.zeros(count)
+        self.weights = np.full(count, 1 / count)
+        self._settle(np.repeat(mean[:, None], count, axis=1))
+        self._settle(self.particles + self._draw(covariance))
+
+    def predict(self, dt: float, control: Array) -> None:
+        moved = move_columns(self.model, self.particles, control, dt)
+        self._settle(moved + self._draw(np.asarray(self.model.noise(self.mean, dt))))
+
+    def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
+        self._settle(mean[:, None] + jacobian @ self._deviations + self._draw(noise))
+
+    def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
+        readings = measure_columns(observation, self.particles, len(measured))
+        expected, deviations = self._centre(readings, observation._angles)
+        residual = wrap_rows(measured - expected, observation._angles)
+        weighted = deviations * self.weights
+        covariance, cross = weighted @ deviations.T + noise, self._deviations @ weighted.T
+        whitener = inverse_root(covariance)
+        if not self._reweigh(wrap_rows(measured[:, None] - readings, observation._angles), noise):
+            gain = cross @ whitener.T @ whitener
+            self._settle(self.particles + gain @ (residual[:, None] - deviations + self._draw(noise)))
+        return Innovation(residual, covariance, cross, whitener)
+
+    def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
+        if not self._reweigh(residual - row[None] @ self._deviations, np.array([[noise]])):
+            self.nudge(residual, row, noise, cross, spread)
+
+    def nudge(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
+        """Move the particles (Whitaker and Hamill's square-root step) and leave their weights.
+
+        Resampling hundreds of times a second would wear any cloud away.
+        """
+        variance = spread + noise
+        if variance > 0:
+            pull = residual - row @ self._deviations / (1 + (noise / variance) ** 0.5)
+            self._settle(self.particles + (cross / variance)[:, None] * pull)
+
+    def _reweigh(self, residuals: Array, noise: Array) -> bool:
+        """Weigh each particle by its residual. Return False, with no change, if too few would be left."""
+        whitener = inverse_root(noise)
+        if not whitener.any(axis=1).all():
+            return False  # a perfect sensor, which no particle can match
+        log_weights = self._log_weights - 0.5 * ((whitener @ residuals) ** 2).sum(axis=0)
+        log_weights -= log_weights.max()
+        weights = np.exp(log_weights)
+        weights /= weights.sum()
+        effective = 1 / (weights @ weights)
+        if not effective >= max(_COLLAPSE_BELOW * len(weights), len(self.mean) + 1):
+            return False
+        self._log_weights, self.weights = log_weights, weights
+        self._settle(self.particles)
+        if effective < _RESAMPLE_BELOW * len(weights):
+            self._resample()
+        return True
+
+    def _resample(self) -> None:
+        """Resample systematically, then spread the copies by Liu and West's shrinking kernel."""
+        size, count = self.particles.shape
+        mean, covariance = self.mean, self.covariance
+        edges = np.floor(np.cumsum(self.weights) * count + self._random.random()).astype(int).clip(max=count)
+        edges[-1] = count
+        self._log_weights, self.weights = np.zeros(count), np.full(count, 1 / count)
+        self._settle(np.repeat(self.particles, np.diff(edges, prepend=0), axis=1))
+        bandwidth = (4 / (count * (size + 2))) ** (1 / (size + 4))  # Silverman's rule
+        shrunk = (1 - bandwidth**2) ** 0.5 * self._deviations
+        self._settle(mean[:, None] + shrunk + bandwidth * self._draw(covariance))
+
+    def _draw(self, covariance: Array) -> Array:
+        """Return noise for each particle, with exactly this covariance and no link to the cloud."""
+        draws = self._random.standard_normal((len(covariance), len(self.weights)))
+        draws -= (draws @ self.weights)[:, None]
+        if len(self.weights) > 4 * len(self.mean):
+            basis = inverse_root(self.covariance) @ self._deviations
+            draws -= ((draws * self.weights) @ basis.T) @ basis
+            draws = np.linalg.inv(np.linalg.cholesky((draws * self.weights) @ draws.T)) @ draws
+        noise: Array = square_root(covariance) @ draws
+        return noise
+
+    def _centre(self, values: Array, angles: Any) -> tuple[Array, Array]:
+        """Return the weighted mean of the columns, and their deviations from it."""
+        mean = values @ self.weights
+        for row in angles:
+            mean[row] = np.arctan2(np.sin(values[row]) @ self.weights, np.cos(values[row]) @ self.weights)
+        deviations = wrap_rows(values - mean[:, None], angles)
+        rest = deviations @ self.weights
+        return wrap_rows(mean + rest, angles), deviations - rest[:, None]
+
+    def _settle(self, particles: Array) -> None:
+        self.particles = particles
+        self.mean, self._deviations = self._centre(particles, self.angles)
+        self.covariance = (self._deviations * self.weights) @ self._deviations.T
+
+    def snapshot(self) -> Any:
+        return self.particles, self._log_weights, self.weights, self._random.bit_generator.state
+
+    def restore(self, snapshot: Any) -> None:
+        particles, self._log_weights, self.weights, self._random.bit_generator.state = snapshot
+        self._settle(particles)

@@ -1,0 +1,74 @@
+"""The unscented Kalman filter, with van der Merwe's scaled sigma points."""
+
+import numpy as np
+
+from kalman_ros.filters.belief import whiten
+from kalman_ros.filters.gaussian import Gaussian
+from kalman_ros.filters.observation import Innovation, Observation, measure_columns
+from kalman_ros.maths import Array, repaired, square_root, wrap, wrap_rows
+from kalman_ros.models.base import Model, move_columns
+
+
+class Unscented(Gaussian):
+    """A Gaussian that is carried through non-linear functions by 2n + 1 sigma points.
+
+    With the deviations d of the outer points from the centre point, their common weight w and
+    s = w Σ d, the usual weighted sums rearrange to
+
+        mean = centre + s,    covariance = w Σ d dᵀ + (β - α²) s sᵀ.
+
+    No weight is negative in this form, so the covariance is a sum of squares whenever β ≥ α².
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        mean: Array,
+        covariance: Array,
+        alpha: float = 1.0,
+        beta: float = 2.0,
+        kappa: float | None = None,
+    ) -> None:
+        super().__init__(model, mean, covariance)
+        size = len(mean)
+        reach_squared = alpha**2 * (3.0 if kappa is None else size + kappa)
+        self._pattern = np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)]) * reach_squared**0.5
+        self._weights = np.full(2 * size + 1, 0.5 / reach_squared)
+        self._weights[0] = 0.0
+        # The centre's own deviation is zero, so its column is free to carry the (β - α²) term.
+        self._to_root = np.diag(np.sqrt(self._weights))
+        self._to_root[:, 0] = self._weights * (beta - alpha**2) ** 0.5
+
+    def predict(self, dt: float, control: Array) -> None:
+        offsets = square_root(self.covariance).dot(self._pattern)
+        moved = move_columns(self.model, offsets + self.mean[:, None], control, dt)
+        deviations = moved - moved[:, :1]
+        for row in self.angles:
+            # A point that started more than half a turn from the centre is still on that side.
+            deviations[row] = offsets[row] + wrap(deviations[row] - offsets[row])
+        root = deviations.dot(self._to_root)
+        covariance = root.dot(root.T)
+        covariance += self.model.noise(self.mean, dt)
+        cross = offsets.dot(self._to_root).dot(root.T) if self.smoother is not None else covariance
+        self._step_to(moved[:, 0] + deviations.dot(self._weights), covariance, cross)
+
+    def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
+        if observation._matrix is not None:
+            return super().update(measured, noise, observation)  # exact, so sigma points add nothing
+        offsets = square_root(self.covariance).dot(self._pattern)
+        readings = measure_columns(observation, offsets + self.mean[:, None], len(measured))
+        deviations = wrap_rows(readings - readings[:, :1], observation._angles)
+        residual = wrap_rows(measured - readings[:, 0] - deviations.dot(self._weights), observation._angles)
+        reading_root, state_root = deviations.dot(self._to_root), offsets.dot(self._to_root)
+        covariance = reading_root.dot(reading_root.T) + noise
+        cross = state_root.dot(reading_root.T)
+        whitener, precise = whiten(covariance, noise)
+        spread = cross.dot(whitener.T)
+        if precise:
+            self.covariance = self.covariance - spread.dot(spread.T)
+        else:
+            gain = spread.dot(whitener)
+            left = state_root - gain.dot(reading_root)
+            self.covariance = repaired(left @ left.T + gain @ noise @ gain.T)
+        self.mean = wrap_rows(self.mean + spread.dot(whitener.dot(residual)), self.angles)
+        return Innovation(residual, covariance, cross, whitener)

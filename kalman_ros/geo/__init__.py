@@ -1,0 +1,1 @@
+"""Places on the Earth: the datum and the track."""

@@ -1,0 +1,62 @@
+"""A measurement, and the one record of what became of it."""
+
+from typing import Any, NamedTuple
+
+FUSED, REJECTED, INVALID, LATE = VERDICTS = ("fused", "rejected", "invalid", "late")
+
+Readings = dict[str, tuple[float, float | None]]
+"""Each quantity's value, and its variance where the message gives one."""
+
+
+class Part(NamedTuple):
+    """One quantity of a measurement, as the filter met it."""
+
+    quantity: str
+    measured: float
+    residual: float
+    variance: float
+    """What the filter expected of the residual."""
+    noise: float
+    """The share of that which it put down to the sensor's white noise."""
+    gain: float
+    """The share of the residual that moved the state in question."""
+
+
+class Record:
+    """What became of one message. Diagnostics, the report, `check` and `tune` all read this."""
+
+    __slots__ = ("arrival", "details", "lag", "parts", "readings", "reason", "sensor", "time", "verdict", "xy")
+
+    def __init__(self, sensor: str, time: float, arrival: float, lag: float, readings: Readings) -> None:
+        self.sensor, self.time, self.arrival, self.lag, self.readings = sensor, time, arrival, lag, readings
+        self.verdict = REJECTED
+        self.reason = ""
+        """The code of a problem, or empty."""
+        self.details: dict[str, Any] | None = None
+        self.parts: list[Part] = []
+        self.xy = 0.0
+        """The covariance of the residuals of x and y, which are then the first two parts."""
+
+    @property
+    def covariance(self) -> list[float]:
+        """The covariance of the residuals, row by row."""
+        size = len(self.parts)
+        cells = [0.0] * size * size
+        cells[:: size + 1] = [part.variance for part in self.parts]
+        if self.xy:
+            cells[1] = cells[size] = self.xy
+        return cells
+
+    def independent_parts(self) -> list[tuple[float, float]]:
+        """Return residuals and variances, with what x says about y taken out of y."""
+        pairs = [(part.residual, part.variance) for part in self.parts]
+        if self.xy:
+            (x, var_x), (y, var_y) = pairs[:2]
+            pairs[1] = (y - self.xy / var_x * x, max(var_y - self.xy**2 / var_x, 1e-12 * var_y))
+        return pairs
+
+    @property
+    def test_ratio(self) -> float:
+        """rᵀ S⁻¹ r / m, which averages 1 when the noise is right. Zero where nothing was compared."""
+        pairs = self.independent_parts()
+        return sum(residual * residual / variance for residual, variance in pairs) / max(len(pairs), 1)
