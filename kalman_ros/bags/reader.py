@@ -59,7 +59,7 @@ class Bag:
     def describe(self) -> str:
         """Return a sentence that names the bag, then a line for each topic."""
         if not self.topics:
-            return f"{self.path} holds no messages."
+            return f"{self.path} holds no messages{' that can be read' if self.warnings else ''}."
         total = sum(topic.count for topic in self.topics.values())
         lines = [f"{self.path} holds {total:,} messages over {(self.end_ns - self.start_ns) / 1e9:.1f} s:"]
         lines += [f"  {topic.name} ({topic.type}): {topic.count:,}" for topic in self.topics.values()]
@@ -113,7 +113,7 @@ class Bag:
         except OSError as error:
             raise InputError(f"{error.filename or file}: cannot be read: {error.strerror}.") from None
         if not self._files:
-            problem = "is not a bag" if files[0].stat().st_size else "is empty"
+            problem = "is not a bag, or its start is damaged" if files[0].stat().st_size else "is empty"
             raise InputError(
                 f"{files[0]}: this file {problem}. Name a ROS 2 bag (mcap, sqlite3) or a ROS 1 bag."
             )
@@ -133,7 +133,7 @@ class Bag:
         for (name, message_type), count in counts.most_common():
             if name in topics:
                 self.warnings.append(
-                    f"{self.path}: {name} has more than one type. Left out {count:,} messages of {message_type}."
+                    f"{self.path}: {name} has several types. Left out {count:,} of {message_type}."
                 )
             elif count:
                 topics[name] = Topic(name, message_type, count, name in latched or name.endswith("tf_static"))

@@ -78,7 +78,7 @@ def _find_blocks(database: sqlite3.Connection, path: Path, storage: Storage) -> 
 
     try:
         for channel, time, number, length in rows:
-            if not (isinstance(time, int) and isinstance(length, int)):
+            if not (isinstance(channel, int) and isinstance(time, int) and isinstance(length, int)):
                 raise ValueError("damaged row")
             run.append((channel, time, number))
             size += length + 100  # The rest of the row counts too, so that tiny messages fill a block.
@@ -97,5 +97,4 @@ def _read(path: Path, first: int, last: int, channels: Collection[int] | None) -
             f"WHERE id BETWEEN ? AND ? {wanted} AND timestamp NOT NULL AND data NOT NULL ORDER BY id",
             (first, last),
         )
-        for row in rows:
-            yield row
+        yield from rows

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from kalman_ros.errors import InputError
 
 _MAX_TITLE_LINES = 100
+_MAX_HEADER_LENGTH = 10_000
 _NAMES = {
     "t": "t|timestamp|time ?stamp|date ?time|time|stamp|date",
     "lat": "latitude|lat",
@@ -42,6 +43,8 @@ _ALLOWED_UNITS = {
     "y": ("m",),
     "yaw": ("rad", "deg"),
 }
+# A spreadsheet's #N/A, #DIV/0! or #### in the first column is a bad value, not a comment.
+_COMMENT = re.compile(r" *#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A point or a comma is taken to group thousands only where the other one follows it.
@@ -82,7 +85,12 @@ class Table:
                 found = f"{cell[:40]!r}, not a number" if cell else "empty"
                 raise self.error(row, f"{name} is {found}. Correct it or remove the row")
         if len(first_with) > 1:
-            raise self.error(max(first_with.values()), f"{name} mixes decimal points and commas. Use points")
+            row = max(first_with.values())
+            raise self.error(
+                row,
+                f"at {self.cells[name][row]!r}, {name} mixes points and commas. "
+                "Write decimal points and no thousands separators",
+            )
         for mark, row in first_with.items():
             if self._may_group_thousands(name, mark):
                 cell = self.cells[name][row]
@@ -94,12 +102,14 @@ class Table:
         return result
 
     def _may_group_thousands(self, name: str, mark: str) -> bool:
-        usual_mark = "," if self.delimiter == ";" else "."
-        if mark == usual_mark or name in ("lat", "lon"):
+        def ending_in(last_mark: str) -> Iterator[str]:
+            pattern = re.compile(rf"[^:]*\{last_mark}[0-9eE+-]*")
+            return (cell for column in self.cells.values() for cell in column if pattern.fullmatch(cell))
+
+        if name in ("lat", "lon") or not all(map(_MAYBE_THOUSANDS.fullmatch, ending_in(mark))):
             return False
-        cells = (cell for column in self.cells.values() for cell in column)
-        decimal = (cell for cell in cells if re.fullmatch(rf"[^:]*\{mark}[0-9eE+-]*", cell))
-        return all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in decimal)
+        usual, unusual = (",", ".") if self.delimiter == ";" else (".", ",")
+        return mark != usual or any(ending_in(unusual))
 
     def numbers(self, name: str, limit: float) -> NDArray[np.float64]:
         """Return a column whose values lie within plus and minus `limit`."""
@@ -118,6 +128,8 @@ class Table:
 
 def parse_table(text: str, path: Path, max_rows: int, extra: Collection[str] = ()) -> Table:
     """Read the columns lat and lon, or else x and y, and those of `extra` that the file has."""
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty.")
     stream = io.StringIO(text)
     header_line, delimiter, header = _find_header(stream, path)
     columns = _choose_columns(header, extra, f"{path}: line {header_line}")
@@ -129,7 +141,7 @@ def parse_table(text: str, path: Path, max_rows: int, extra: Collection[str] = (
         {name: unit for name, (_, unit) in columns.items()},
     )
     # Comments are blanked before parsing, since one may hold a lone quote.
-    lines = ("" if line.lstrip().startswith("#") else _tidy(line, delimiter) for line in stream)
+    lines = ("" if _COMMENT.match(line) else _tidy(line, delimiter) for line in stream)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = header_line
     try:
@@ -142,7 +154,7 @@ def parse_table(text: str, path: Path, max_rows: int, extra: Collection[str] = (
             if any(row[len(header) :]) or (delimiter == " " and len(row) < len(header)):
                 raise InputError(
                     f"{path}: line {line}: {len(row)} values under {len(header)} column names. "
-                    "If its numbers have decimal commas, write points or separate the columns with semicolons."
+                    "If its numbers have decimal commas, write points or put semicolons between columns."
                 )
             if len(table.lines) == max_rows:
                 raise InputError(f"{path}: more than the limit of {max_rows:,} rows. Thin it out.")
@@ -162,27 +174,31 @@ def _tidy(line: str, delimiter: str) -> str:
 
 def _find_header(stream: io.StringIO, path: Path) -> tuple[int, str, list[str]]:
     """Return the line, the delimiter and the cells of the header, and leave the stream just after it."""
-    found = None
+    candidates = []
     for number, line in enumerate(islice(iter(stream.readline, ""), _MAX_TITLE_LINES), 1):
-        for delimiter in ",;\t| ":
-            tidy = _tidy(line[:100_000].lstrip("#% "), delimiter)
-            cells = [
-                cell.strip() for cell in next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True))
-            ]
-            names = {column[0] for cell in cells if (column := _recognise(cell))}
-            if {"lat", "lon"} <= names or {"x", "y"} <= names:
-                found, position = (number, delimiter, cells), stream.tell()
-                break
-        else:
-            # A title may name the columns too, so the header is the last such line above the numbers.
-            if found and re.search(r"(^|[,;\t|])[\s\"]*[-+\u2212]?[0-9.]", line) and line[0] != "#":
-                break
-    if not found:
-        raise InputError(
-            f"{path}: found no line that names the columns lat and lon, or x and y. Put one above the numbers."
-        )
+        comment = line.startswith("#")
+        if header := _as_header(line):
+            candidates.append((not comment, number, stream.tell(), header))
+        elif candidates and not comment and re.search(r"(^|[,;\t|])[\s\"]*[-+\u2212]?[0-9.]", line):
+            break
+    if not candidates:
+        raise InputError(f"{path}: no line names the columns lat and lon, or x and y. Add one at the top.")
+    # A title may name the columns too, so take the last such line above the numbers, comments aside.
+    _, number, position, (delimiter, cells) = max(candidates)
     stream.seek(position)
-    return found
+    return number, delimiter, cells
+
+
+def _as_header(line: str) -> tuple[str, list[str]] | None:
+    for delimiter in ",;\t| ":
+        tidy = _tidy(line[:_MAX_HEADER_LENGTH].lstrip("#% "), delimiter)
+        cells = [
+            cell.strip() for cell in next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True))
+        ]
+        names = {column[0] for cell in cells if (column := _recognise(cell))}
+        if {"lat", "lon"} <= names or {"x", "y"} <= names:
+            return delimiter, cells
+    return None
 
 
 def _recognise(title: str) -> tuple[str, str] | None:

@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = re.compile(r"[\udc80-\udcff]+")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -49,8 +50,9 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-le")
     if even.count(0) > len(even) / 2 > odd.count(0):
         return data.decode("utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Windows-1252 has every printable character of Latin-1, and the quotes and dashes of Windows.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # A byte that is not UTF-8 is taken as Windows-1252, which has every printable letter of Latin-1.
+    # Byte by byte, since a file that two editors have touched holds both.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return _STRAY_BYTES.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"), text
+    )

@@ -33,10 +33,10 @@ class TrackPoints:
 
 
 def read_track(path: Path) -> TrackPoints:
-    """Read a track. Its format is told from its content."""
+    """Read a track. The format is told from the content."""
     text = read_text(path, MAX_BYTES)
     geographic = True
-    if re.match(r"\s*\{", text):
+    if re.match(r"\s*\{", text) or path.suffix.lower() in (".geojson", ".json"):
         points = _join(_geojson_lines(text, path), path)
     elif re.match(r"\s*<", text):
         points = _join(_gpx_lines(text, path), path)
@@ -73,8 +73,8 @@ def _join(lines: list[_Line], path: Path) -> NDArray[np.float64]:
     points = np.array([point for line in lines for point in line])
     for index in np.flatnonzero(~(np.abs(points) <= (90, 180)).all(axis=1))[:1]:
         raise InputError(
-            f"{path}: point {index + 1} has latitude {points[index, 0]:g} and longitude {points[index, 1]:g}. "
-            "Export the track in WGS-84 degrees; GeoJSON gives the longitude first."
+            f"{path}: point {index + 1} has latitude {points[index, 0]:g}, longitude {points[index, 1]:g}. "
+            "Export it in WGS-84 degrees; GeoJSON gives the longitude first."
         )
     return points
 

@@ -50,8 +50,8 @@ def read_truth(path: Path) -> Truth:
     for row in np.flatnonzero((points != points[first][group]).any(axis=1))[:1]:
         raise table.error(
             row,
-            f"the time {table.cells['t'][row]} is also on line {table.lines[first[group[row]]]}, with another "
-            "position. If a spreadsheet rounded the times, export them with all their digits",
+            f"the time {table.cells['t'][row]} is also on line {table.lines[first[group[row]]]}, with "
+            "another position. If a spreadsheet rounded the times, export all their digits",
         )
     return Truth(times, points[first], table.geographic, None if yaw is None else yaw[first])
 
