@@ -1,5 +1,7 @@
 """Every kind of trouble, in the one wording that diagnostics, `replay` and `check` share."""
 
+import difflib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,3 +101,11 @@ class Problems:
 
     def texts(self) -> list[str]:
         return [problem.text for problem in self.seen.values()]
+
+
+def similar_topic_hint(topic: str, types: Collection[str], existing: Mapping[str, Sequence[str]]) -> str:
+    """Return a sentence that names the topics that may have been meant, or nothing."""
+    others = [name for name in existing if name.lstrip("/") != topic.lstrip("/")]
+    fitting = [name for name in others if any(kind in types for kind in existing[name])]
+    similar = difflib.get_close_matches(topic, fitting, 3, 0.0) or difflib.get_close_matches(topic, others, 2, 0.75)
+    return f" Did you mean {' or '.join(similar)}?" if similar else ""

@@ -25,10 +25,18 @@ class Part(NamedTuple):
 class Record:
     """What became of one message. Diagnostics, the report, `check` and `tune` all read this."""
 
-    __slots__ = ("arrival", "details", "lag", "parts", "readings", "reason", "sensor", "time", "verdict", "xy")
+    __slots__ = (
+        "arrival", "configured", "details", "lag", "parts", "readings", "reason", "reported_xy", "sensor", "time",
+        "verdict", "xy",
+    )  # fmt: skip
 
-    def __init__(self, sensor: str, time: float, arrival: float, lag: float, readings: Readings) -> None:
-        self.sensor, self.time, self.arrival, self.lag, self.readings = sensor, time, arrival, lag, readings
+    def __init__(self, sensor: str, arrival: float, configured: frozenset[str]) -> None:
+        self.sensor = sensor
+        self.time = self.arrival = arrival
+        self.lag = self.reported_xy = 0.0
+        self.readings: Readings = {}
+        self.configured = configured
+        """The quantities whose variance is the user's own word."""
         self.verdict = REJECTED
         self.reason = ""
         """The code of a problem, or empty."""
@@ -36,6 +44,12 @@ class Record:
         self.parts: list[Part] = []
         self.xy = 0.0
         """The covariance of the residuals of x and y, which are then the first two parts."""
+
+    def blank_copy(self) -> "Record":
+        """Return the measurement alone, to be fused again."""
+        copy = Record(self.sensor, self.arrival, self.configured)
+        copy.time, copy.readings, copy.reported_xy = self.time, self.readings, self.reported_xy
+        return copy
 
     @property
     def covariance(self) -> list[float]:

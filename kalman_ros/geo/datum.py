@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
 from pyproj import Proj
+
+from kalman_ros.maths import Array
 
 _EQUATOR_RADIUS, _POLE_RADIUS = 6378137.0, 6356752.314245
 
@@ -24,6 +27,10 @@ class Datum:
         """Return east and north in metres: infinite for the far side of the Earth."""
         x, y = self._plane(longitude, latitude)
         return x, y
+
+    def all_to_map(self, places: Array) -> Array:
+        """Convert rows of latitude and longitude."""
+        return np.column_stack(self._plane(places[:, 1], places[:, 0]))
 
     def to_geographic(self, x: float, y: float) -> tuple[float, float]:
         """Return latitude and longitude in degrees: NaN for a point beyond the Earth's edge."""

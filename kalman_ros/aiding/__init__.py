@@ -1,0 +1,1 @@
+"""How each measured quantity corrects the estimate, and the calibration states that it brings."""

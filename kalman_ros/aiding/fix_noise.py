@@ -1,0 +1,95 @@
+"""How wrong the fixes are: how much of it is white, how much drifts, and who is to blame for more."""
+
+import math
+
+from kalman_ros.config.schema import Features, SensorConfig
+
+DEFAULT_GPS_STDDEV = 2.5  # a consumer receiver under a fairly open sky, on each axis
+DEFAULT_POSE_STDDEV = 0.3
+LEAST_WHITE_SHARE = 1e-3
+LEAST_DRIFT_SHARE = 0.1
+TREND_TIME = 4.0
+UNREST_RISE_TIME = 3.0
+UNREST_FALL_TIME = 40.0
+UNREST_THRESHOLD = 1.5
+MAX_UNREST = 400.0
+DEAD_RECKONING_SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
+OUTAGE_UNREST = 4.0
+
+
+class FixNoise:
+    """Learns from the residuals, in two ways that do not disturb each other.
+
+    How much one residual differs from the last shows the white noise. A run of residuals on one
+    side shows unrest: the fixes and the dead reckoning are parting faster than they should. That
+    is put down to each by how much it can be expected to wander, so a precise receiver overrules
+    the wheels, and the wheels overrule a poor receiver.
+    """
+
+    def __init__(self, settings: SensorConfig, features: Features, drifts: bool) -> None:
+        self._settings, self._features, self._drifts = settings, features, drifts
+        self.white = self.drift = self.doubt = 0.0
+        self._total, self._white_share, self._samples = 0.0, 1.0, 0
+        self._unrest = 1.0
+        self._last_residual: complex | None = None
+        self._trend, self._trend_variance = 0j, 0.0
+
+    def take_report(self, reported: float | None) -> None:
+        """Set `white`, `drift` and `doubt` for a fix that claims this variance on each axis."""
+        settings = self._settings
+        total = reported or (DEFAULT_GPS_STDDEV if settings.type == "gps" else DEFAULT_POSE_STDDEV) ** 2
+        if not self._total / 9 < total < self._total * 9:
+            # Another kind of solution, as when RTK comes or goes: what was learned is about the old one.
+            self._white_share, self._samples, self._unrest = 1.0, 0, 1.0
+            self.forget_trend()
+        self._total = total
+        share = self._white_share
+        if settings.stddev and any(settings.stddev):
+            share = min(share, 1.0) if self._drifts and settings.drift_stddev is None else 1.0
+        elif not self._drifts and reported:
+            share = max(share, 1.0)
+        self.white = total * share
+        if not self._drifts:
+            drift = 0.0
+        elif settings.drift_stddev is not None:
+            drift = settings.drift_stddev**2
+        else:
+            # Until the white share is known, the whole error may as well be drift.
+            known_white = self.white * min(1.0, self._samples / 20)
+            drift = max(total - known_white, LEAST_DRIFT_SHARE * max(total, self.white))
+        wander = 2 * drift / settings.drift_time
+        wheels_share = DEAD_RECKONING_SLIDE**2 / (DEAD_RECKONING_SLIDE**2 + wander**2)
+        excess = self._unrest - 1
+        self.drift = drift * (1 + excess * (1 - wheels_share))
+        self.doubt = excess * wheels_share * (DEAD_RECKONING_SLIDE + wander)
+
+    def learn(self, residual: complex, axes: int, elapsed: float, dead_reckoning: bool) -> None:
+        """Take in a residual, scaled so that each axis should have variance 1."""
+        if not self._features.adaptive_noise:
+            return
+        if self._last_residual is not None:
+            self._samples += 1
+            change = min(abs(residual - self._last_residual) ** 2 / (2 * axes), 9.0)
+            weight = max(0.02, 2 / (self._samples + 4))
+            self._white_share = min(max(self._white_share * (1 + weight * (change - 1)), LEAST_WHITE_SHARE), 1e6)
+        self._last_residual = residual
+
+        kept = math.exp(-elapsed / TREND_TIME)
+        self._trend = kept * self._trend + residual
+        self._trend_variance = kept**2 * self._trend_variance + axes
+        ratio = abs(self._trend) ** 2 / self._trend_variance / UNREST_THRESHOLD
+        elapsed = min(elapsed, TREND_TIME / 2)
+        if ratio > 1 and dead_reckoning:  # without it, a trend is only the vehicle accelerating
+            growth = math.log(ratio) * elapsed / UNREST_RISE_TIME
+        else:
+            growth = (min(ratio, 1.0) - 1) * elapsed / UNREST_FALL_TIME
+        self._unrest = min(max(self._unrest * math.exp(growth), 1.0), MAX_UNREST)
+
+    def after_outage(self) -> None:
+        """A receiver that has just found the sky again sees little of it."""
+        self.forget_trend()
+        if self._features.adaptive_noise:
+            self._unrest = max(self._unrest, OUTAGE_UNREST)
+
+    def forget_trend(self) -> None:
+        self._last_residual, self._trend, self._trend_variance = None, 0j, 0.0

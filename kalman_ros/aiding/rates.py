@@ -1,0 +1,208 @@
+"""Speeds and yaw rates, with their scales, biases and slip."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from kalman_ros.aiding.base import ALIVE_FOR, SampledAid
+from kalman_ros.bodies.base import NEVER, Body
+from kalman_ros.bodies.edit import Edit
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.records import FUSED, Part, Record
+
+# (standard deviation at the start, and how far it wanders in one second)
+SPEED_SCALE = (0.04, 3e-4)  # tyre wear, pressure and load
+WHEEL_TURN_SCALE = (0.05, 5e-4)  # the effective track width depends on the ground
+GYRO_TURN_SCALE = (0.01, 1e-5)
+WHEEL_TURN_BIAS = (0.01, 1e-4)  # unequal wheels
+GYRO_BIAS = (0.01, 3e-5)
+SLIP_TIME = 5.0
+_SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a glitch, unless it stays
+_DISAGREEMENT_TIME = 0.5  # how long one wheel's slip in a turn lasts
+
+
+class RateAid(SampledAid):
+    """reading = rate + Σ factor · (calibration - its neutral value).
+
+    The factors follow the readings, but are held for a moment. Whenever they change, the rate is
+    changed to match. Otherwise the filter would learn a scale from mere acceleration, since a
+    smaller scale makes any motion look calmer.
+    """
+
+    def __init__(
+        self, name: str, settings: SensorConfig, body: Body, quantity: str, stddev: float, floor: float
+    ) -> None:
+        super().__init__(name, settings, body, stddev, floor)
+        state = body.index(quantity)
+        assert state is not None
+        self.quantity, self.state = quantity, state
+        self._terms: dict[int, tuple[float, float]] = {}  # state: neutral value, wander
+        self._factors: dict[int, float] = {}
+        self._row, self._constant = np.zeros(0), 0.0
+        self._refreshed, self._refreshed_value, self._strikes = NEVER, 0.0, 0
+
+    def _add_term(self, suffix: str, neutral: float, mean: float, spread: tuple[float, float]) -> int:
+        name = f"{self.name}_{suffix}"
+        shared = name in self.body.names[len(self.body.own_names) :]  # both axes of a speed have one scale
+        state = self.body.names.index(name) if shared else self.body.add_state(name, mean, spread[0])
+        self._terms[state] = (neutral, spread[1] ** 2)
+        return state
+
+    @abstractmethod
+    def _factors_for(self, value: float) -> dict[int, float]:
+        """Return the factor of each calibration state at this rate."""
+
+    def _age(self, edit: Edit, elapsed: float) -> None:
+        for state, (_, wander) in self._terms.items():
+            edit.noise[state, state] += wander * elapsed
+
+    def _refresh(self, time: float, value: float, leads: bool) -> None:
+        """Renew the factors when they are stale. A sensor that `leads` is the best source of its rate."""
+        elapsed = time - self._refreshed
+        if elapsed < 0.2 or (elapsed < 0.9 and abs(value - self._refreshed_value) < 0.05 + 0.05 * abs(value)):
+            return
+        factors = self._factors_for(value)
+        if factors:
+            with self.body.edit() as edit:
+                for state, factor in factors.items() if leads else ():
+                    edit.add(self.state, state, self._factors.get(state, 0.0) - factor, self._terms[state][0])
+                self._age(edit, elapsed if elapsed < math.inf else 0.0)
+        row = np.zeros(len(self.body.names))
+        row[self.state] = 1.0
+        for state, factor in factors.items():
+            row[state] = factor
+        self._constant = -sum(factor * self._terms[state][0] for state, factor in factors.items())
+        self._row, self._factors, self._refreshed, self._refreshed_value = row, factors, time, value
+
+    def _fuse(self, record: Record, value: float, noise: float) -> float:
+        """Fuse the reading, unless it is a glitch. Return the residual where it was a surprise, else zero."""
+        belief, row = self.body.belief, self._row
+        cross = belief.covariance.dot(row)
+        spread = float(row.dot(cross))
+        residual = value - float(row.dot(belief.mean)) - self._constant
+        variance = spread + noise
+        surprise = residual if residual * residual > self.settings.gate**2 * variance else 0.0
+        if surprise and self.features.outlier_rejection:
+            if self._strikes < 2 and abs(residual) > _SUDDEN:
+                self._strikes += 1
+                record.parts.append(Part(self.quantity, value, residual, variance, noise, 0.0))
+                record.reason = "outlier"
+                return 0.0
+            with self.body.edit() as edit:  # the motion changed harder than the model allows
+                edit.widen(self.state, residual * residual)
+            cross = belief.covariance.dot(row)
+            spread = float(row.dot(cross))
+        self._strikes = 0
+        belief.nudge(residual, row, noise, cross, spread)
+        record.parts.append(Part(self.quantity, value, residual, variance, noise, spread / (spread + noise)))
+        record.verdict = FUSED
+        return surprise
+
+    def _hold(self, record: Record, value: float, noise: float) -> None:
+        """Note a reading that standstill has already accounted for."""
+        record.parts.append(Part(self.quantity, value, value, noise, noise, 0.0))
+        record.verdict = FUSED
+
+
+class SpeedAid(RateAid):
+    """A speed from wheels, which may have the wrong scale and may slip."""
+
+    def __init__(self, name: str, settings: SensorConfig, body: Body, quantity: str) -> None:
+        super().__init__(name, settings, body, quantity, stddev=0.1, floor=0.02)
+        self._scale = self._slip = None
+        if self.features.wheel_scale and body.has_global_sensor:
+            self._scale = self._add_term("scale", 1.0, 1.0, SPEED_SCALE)
+            self._slip = self._add_term("slip" if quantity == "speed" else f"slip_{quantity}", 0.0, 0.0, (0.0, 0.0))
+
+    def _factors_for(self, value: float) -> dict[int, float]:
+        return {} if self._scale is None or self._slip is None else {self._scale: -value, self._slip: 1.0}
+
+    def _age(self, edit: Edit, elapsed: float) -> None:
+        super()._age(edit, elapsed)
+        if self._slip is not None:
+            kept = math.exp(-elapsed / SLIP_TIME)
+            edit.decay(self._slip, kept, 0.0)
+            edit.add(self.state, self._slip, 1 - kept)
+            edit.widen_together({self._slip: 1.0, self.state: -1.0}, self.body.doubt / SLIP_TIME * (1 - kept**2))
+
+    def apply(self, record: Record) -> None:
+        reading = record.readings.get(self.quantity)
+        if reading is None:
+            return
+        body, time = self.body, record.time
+        noise = self._noise(time, reading[0], reading[1], self.quantity in record.configured)
+        body.speed_until = time + ALIVE_FOR
+        value = body.oriented_speed(time, reading[0])
+        if value is None:
+            record.verdict = FUSED  # it goes towards telling the direction
+        elif body.still:
+            self._hold(record, value, noise)
+        else:
+            self._refresh(time, value, leads=True)
+            jump = self._fuse(record, value, noise)
+            if jump and self._slip is not None and time < body.fix_until:
+                # Wheels that spin up or lock change speed faster than a vehicle can. Let the fixes decide.
+                with body.edit() as edit:
+                    edit.widen_together({self._slip: 1.0, self.state: -1.0}, jump * jump)
+
+
+class TurnAid(RateAid):
+    """A yaw rate, from a gyro or from the wheels."""
+
+    def __init__(self, name: str, settings: SensorConfig, body: Body, is_gyro: bool) -> None:
+        super().__init__(name, settings, body, "yaw_rate", stddev=0.02, floor=0.003)
+        self._is_gyro = is_gyro
+        self._scale = self._bias = None
+        if self.features.wheel_scale:
+            self._scale = self._add_term("yaw_rate_scale", 1.0, 1.0, GYRO_TURN_SCALE if is_gyro else WHEEL_TURN_SCALE)
+        if self.features.yaw_rate_bias:
+            spread = GYRO_BIAS if is_gyro else WHEEL_TURN_BIAS
+            self._bias = self._add_term("yaw_rate_bias", 0.0, settings.yaw_rate_bias, spread)
+        self._speed = body.index("speed")
+        self._disagreement = 0.0
+
+    def _factors_for(self, value: float) -> dict[int, float]:
+        factors = {} if self._scale is None else {self._scale: -value}
+        if self._bias is not None:
+            # Unequal wheels only show while they roll, and the other way round in reverse.
+            rolling = not self._is_gyro and self._speed is not None
+            factors[self._bias] = math.tanh(2 * self.body.belief.mean[self._speed]) if rolling else 1.0
+        return factors
+
+    def apply(self, record: Record) -> None:
+        reading = record.readings.get("yaw_rate")
+        if reading is None:
+            return
+        body, time, value = self.body, record.time, reading[0]
+        noise = self._noise(time, value, reading[1], "yaw_rate" in record.configured)
+        body.turn_until = time + ALIVE_FOR
+        if self._is_gyro:
+            body.gyro_until = time + 0.05 + 2 * self.interval
+            self._refresh(time, value, leads=not body.still)
+            if body.still:
+                self._end_standstill_if_turning(time, value, noise)
+        elif body.still:
+            self._hold(record, value, noise)
+            return
+        elif time < body.gyro_until:
+            noise = max(noise, self._noise_beside_gyro(time, value))
+        else:
+            self._refresh(time, value, leads=True)
+        self._fuse(record, value, noise)
+
+    def _end_standstill_if_turning(self, time: float, value: float, noise: float) -> None:
+        belief = self.body.belief
+        residual = value - self._row.dot(belief.mean) - self._constant
+        if residual**2 > 25 * (self._row.dot(belief.covariance.dot(self._row)) + noise) + 0.02**2:
+            self.body.turning_until = time + 0.5
+            self.body.set_still(False)
+
+    def _noise_beside_gyro(self, time: float, value: float) -> float:
+        """Wheels slide in turns and a gyro does not, so their disagreement is the wheels' error."""
+        mean = self.body.belief.mean
+        self._refresh(time, float(mean[self.state]), leads=False)
+        square = (value - float(self._row.dot(mean)) - self._constant) ** 2
+        self._disagreement += (square - self._disagreement) * min(self.interval / 2, 0.2)
+        # Readings within one slide repeat one error, so together they count as one.
+        return max(self._disagreement, square / 4) * max(1.0, _DISAGREEMENT_TIME / max(self.interval, 1e-3))

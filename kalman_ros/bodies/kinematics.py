@@ -1,0 +1,61 @@
+"""A pose and a twist, whatever model they came from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.maths import Array
+from kalman_ros.wire.messages import Floats
+
+FLAT_VARIANCE = 1e-6
+"""For axes that are not estimated. The map is a plane, so they are zero by definition."""
+
+_FLAT = np.eye(6) * FLAT_VARIANCE
+
+
+class Kinematics(NamedTuple):
+    """The pose in the map and the twist in the body frame, with ROS's 6 by 6 covariances."""
+
+    x: float
+    y: float
+    z: float
+    yaw: float
+    pose_covariance: Floats
+    speed: float
+    side_speed: float
+    vz: float
+    yaw_rate: float
+    twist_covariance: Floats
+
+
+class Sighting(NamedTuple):
+    """A measured point beside what the state expects of it, on one axis or on two."""
+
+    names: tuple[str, ...]
+    states: list[int]
+    measured: Array
+    position: Array
+    position_rows: Array
+    velocity: Array
+    velocity_rows: Array
+    off_track: float = 0.0
+
+
+def six_by_six(axes: list[int], covariance: Array) -> Floats:
+    """Return ROS's row-major covariance, with `covariance` on the given axes."""
+    full = _FLAT.copy()
+    if axes:
+        full[np.ix_(axes, axes)] = covariance
+    return tuple(full.ravel().tolist())
+
+
+def planar_covariance(xx: float, xy: float, yy: float, x_yaw: float, y_yaw: float, yaw_yaw: float) -> Floats:
+    """Return ROS's row-major covariance of something that stays in the plane."""
+    return (
+        xx, xy, 0.0, 0.0, 0.0, x_yaw,
+        xy, yy, 0.0, 0.0, 0.0, y_yaw,
+        0.0, 0.0, FLAT_VARIANCE, 0.0, 0.0, 0.0,
+        0.0, 0.0, 0.0, FLAT_VARIANCE, 0.0, 0.0,
+        0.0, 0.0, 0.0, 0.0, FLAT_VARIANCE, 0.0,
+        x_yaw, y_yaw, 0.0, 0.0, 0.0, yaw_yaw,
+    )  # fmt: skip

@@ -1,0 +1,1 @@
+"""The kalman-ros command."""

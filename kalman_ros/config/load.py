@@ -1,0 +1,41 @@
+"""The parameters of a command: a file, then --set."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from kalman_ros.config.file import parse_settings, read_parameters
+from kalman_ros.config.parse import parse_config
+from kalman_ros.config.schema import Config
+from kalman_ros.errors import InputError
+from kalman_ros.files.track import read_track
+from kalman_ros.geo.route import Route
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put the name of its source before an InputError."""
+    try:
+        yield
+    except InputError as error:
+        if source is None or str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def load_values(path: Path | None, settings: Sequence[str] = ()) -> tuple[dict[str, Any], str | None]:
+    """Return the checked values by dotted name, and what to call their source in an error."""
+    values = {**(read_parameters(path) if path else {}), **parse_settings(settings)}
+    source = " with ".join(str(part) for part in (path, "--set" if settings else None) if part) or None
+    with blaming(source):
+        parse_config(values)
+    return values, source
+
+
+def load_route(config: Config) -> Route | None:
+    """Read the track that the parameters name, if any."""
+    if not config.track:
+        return None
+    track = read_track(Path(config.track).expanduser())
+    return Route(track.points, track.geographic)

@@ -1,0 +1,88 @@
+"""One sensor's way into the filter."""
+
+from collections.abc import Callable
+from typing import Any
+
+from kalman_ros.fusion.engine import Engine
+from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.stamps import StampJudge
+from kalman_ros.fusion.timeline import Timeline
+from kalman_ros.records import FUSED, INVALID, LATE, Record
+from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.wire.decode import DECODERS, DecodeError
+
+
+class Channel:
+    """Decodes, checks and times each message, queues it, and closes its record once it has been fused."""
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        rank: int,
+        engine: Engine,
+        timeline: Timeline,
+        health: Health,
+        listeners: list[Callable[[Record], None]],
+    ) -> None:
+        self.sensor, self.health = sensor, health
+        self._rank, self._engine, self._timeline, self._listeners = rank, engine, timeline, listeners
+        self._history = sensor.body.config.history
+        self._slack = sensor.body.slack if sensor.is_rate else 0.0
+        self.stamps = StampJudge(self._history, sensor.report)
+        self._open: set[Record] = set()
+
+    def receive(self, kind: str, data: bytes, arrival: float) -> None:
+        sensor, health = self.sensor, self.health
+        record = Record(sensor.name, arrival, sensor.configured)
+        self._open.add(record)
+        try:
+            message = DECODERS[kind](data)
+        except DecodeError:
+            self._refuse(record, INVALID, "undecodable", {})
+            return
+        if message.stamp is not None:
+            record.lag = arrival - message.stamp
+        try:
+            sensor.read(message, record)
+            if not record.readings:
+                raise Invalid("nothing_measured")
+        except Invalid as invalid:
+            self._refuse(record, INVALID, invalid.code, invalid.details)
+            return
+        time = record.time = self.stamps.time_of(message.stamp, arrival)
+        if arrival - time > self._history or time < self._timeline.horizon:
+            self._refuse(record, LATE, "late", {"lag": arrival - time})
+            return
+        if 5.0 < arrival - health.last_usable < 1e9 and arrival - health.last_usable > health.outage_after:
+            sensor.report("outage", gap=arrival - health.last_usable)
+        health.last_usable = arrival
+        self._timeline.add(time, self._rank, self._fuse, record)
+
+    def _fuse(self, record: Record, first: bool) -> None:
+        engine = self._engine
+        if not first:
+            record = record.blank_copy()  # the verdict that was published stands
+        if engine.time is None or record.time - engine.time > self._slack:
+            engine.move_to(record.time)
+        for aid in self.sensor.aids:
+            aid.apply(record)
+        if first:
+            self._close(record)
+
+    def _refuse(self, record: Record, verdict: str, code: str, details: dict[str, Any]) -> None:
+        record.verdict, record.reason, record.details = verdict, code, details
+        self._close(record)
+
+    def _close(self, record: Record) -> None:
+        self._open.discard(record)
+        if record.reason:
+            self.sensor.report(record.reason, **(record.details or {}))
+        self.health.count(record)
+        for listener in self._listeners:
+            listener(record)
+
+    def abandon(self) -> None:
+        """Close the records that a restart leaves waiting, so that every message is counted."""
+        for record in sorted(self._open, key=lambda record: record.arrival):
+            record.verdict = LATE if record.verdict != FUSED else FUSED
+            self._close(record)

@@ -1,0 +1,53 @@
+"""How one sensor is doing."""
+
+from kalman_ros.bodies.base import NEVER
+from kalman_ros.records import VERDICTS, Record
+
+_LEAST_OUTAGE = 5.0
+
+
+class Health:
+    """Counts of its records, and running averages over the recent ones."""
+
+    def __init__(self) -> None:
+        self.counts = dict.fromkeys(VERDICTS, 0)
+        self.interval = self.lag = 0.0
+        self.last_arrival = self.last_usable = NEVER
+        self._recent: list[Record] = []
+        self._test_ratio = 0.0
+        self._arrivals = 0
+
+    @property
+    def received(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def rate(self) -> float:
+        return 1 / self.interval if self.interval > 0 else 0.0
+
+    @property
+    def outage_after(self) -> float:
+        """The silence, in seconds, that is too long for this sensor."""
+        return max(_LEAST_OUTAGE, 5 * self.interval)
+
+    @property
+    def test_ratio(self) -> float:
+        ratios = [record.test_ratio for record in self._recent if record.parts]
+        if ratios:
+            self._test_ratio = sum(ratios) / len(ratios)
+        return self._test_ratio
+
+    def count(self, record: Record) -> None:
+        self.counts[record.verdict] += 1
+        gap = record.arrival - self.last_arrival
+        self.last_arrival = record.arrival
+        if 0 <= gap < 1e6:
+            self._arrivals += 1
+            weight = 0.02 if self._arrivals > 50 else 1 / self._arrivals
+            if self._arrivals < 3 or gap < _LEAST_OUTAGE + 5 * self.interval:
+                self.interval += weight * (gap - self.interval)
+            self.lag += weight * (record.lag - self.lag)
+        recent = self._recent
+        recent.append(record)
+        if len(recent) > 100:
+            del recent[:50]

@@ -1,0 +1,53 @@
+"""Estimates and records as CDR bytes."""
+
+import math
+
+from kalman_ros.bodies.kinematics import Kinematics
+from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.records import Record
+from kalman_ros.wire import messages as kinds
+from kalman_ros.wire.encode import Writer, encode
+from kalman_ros.wire.messages import Fix, Floats, Odometry, Pose
+
+_FIX, _COVARIANCE_KNOWN = 0, 3
+_ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
+
+
+def heading_quaternion(yaw: float) -> Floats:
+    """Return the ROS quaternion of a heading. It is needed on every tick, so it is written out."""
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: str) -> bytes:
+    pose = (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance
+    twist = (motion.speed, motion.side_speed, motion.vz), (0.0, 0.0, motion.yaw_rate), motion.twist_covariance
+    return encode(kinds.ODOMETRY, Odometry(0.0, frame, child_frame, *pose, *twist), stamp_ns)
+
+
+def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
+    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance)
+    return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
+
+
+def fix_bytes(estimate: Estimate, altitude: float, stamp_ns: int, frame: str) -> bytes | None:
+    """Return the estimate as a NavSatFix, where its place on Earth is known."""
+    place = estimate.geographic
+    if place is None or estimate.datum is None:
+        return None
+    pose = estimate.kinematics.pose_covariance
+    covariance = (pose[0], pose[1], 0.0, pose[6], pose[7], 0.0, 0.0, 0.0, _ALTITUDE_VARIANCE)
+    altitude = estimate.datum.altitude if math.isnan(altitude) else altitude
+    return encode(kinds.FIX, Fix(0.0, frame, _FIX, *place, altitude, covariance, _COVARIANCE_KNOWN), stamp_ns)
+
+
+def state_bytes(estimate: Estimate, stamp_ns: int, frame: str) -> bytes:
+    covariance = (estimate.covariance + estimate.covariance.T) / 2
+    writer = Writer().header(stamp_ns, frame).text(estimate.status).texts(estimate.names)
+    return writer.sequence(estimate.mean.tolist()).sequence(covariance.ravel().tolist()).finish()
+
+
+def innovation_bytes(record: Record, frame: str) -> bytes:
+    writer = Writer().header(max(round(record.time * 1e9), 0), frame)
+    writer.text(record.sensor).text(record.verdict).text(record.reason)
+    writer.texts([part.quantity for part in record.parts]).sequence([part.residual for part in record.parts])
+    return writer.sequence(record.covariance).doubles((record.test_ratio,)).finish()

@@ -1,0 +1,94 @@
+"""Where sensors sit on the base."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from transforms3d.euler import euler2mat, euler2quat
+from transforms3d.quaternions import quat2mat
+
+from kalman_ros.maths import Array
+from kalman_ros.wire.messages import Floats, Transform
+
+_MAX_FRAMES = 10_000
+
+
+class Mounting(NamedTuple):
+    """A frame as the base sees it."""
+
+    offset: Array
+    rotation: Array
+
+    @property
+    def yaw(self) -> float:
+        return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+
+AT_BASE = Mounting(np.zeros(3), np.eye(3))
+
+
+def is_rotation(quaternion: Floats) -> bool:
+    """Say whether a quaternion is near enough to unit length to mean a rotation."""
+    return 0.9 < math.hypot(*quaternion) < 1.1
+
+
+def rotation_matrix(quaternion: Floats) -> Array:
+    """Return the matrix of a ROS quaternion, which has w last. It need not be exactly unit."""
+    x, y, z, w = quaternion
+    matrix: Array = quat2mat((w, x, y, z))
+    return matrix
+
+
+def yaw_of(quaternion: Floats) -> float:
+    """Return where the x axis points, seen from above."""
+    x, y, z, w = quaternion
+    return math.atan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)
+
+
+def yaw_quaternion(yaw: float) -> Floats:
+    """Return the ROS quaternion of a heading."""
+    w, x, y, z = euler2quat(0.0, 0.0, yaw).tolist()
+    return x, y, z, w
+
+
+def configured_mounting(offset: list[float] | None, rotation: list[float] | None, found: Mounting) -> Mounting:
+    """Return `found` with whatever the parameters say instead."""
+    return Mounting(
+        found.offset if offset is None else np.array([*offset, 0.0][:3]),
+        found.rotation if rotation is None else euler2mat(*rotation),
+    )
+
+
+class StaticFrames:
+    """The tree of /tf_static."""
+
+    def __init__(self, base: str) -> None:
+        self._base = base
+        self._parents: dict[str, tuple[str, Array]] = {}
+        self.version = 0
+
+    def add(self, transform: Transform) -> None:
+        sound = is_rotation(transform.rotation) and math.hypot(*transform.translation) < 1e7
+        if sound and (len(self._parents) < _MAX_FRAMES or transform.child in self._parents):
+            matrix = np.eye(4)
+            matrix[:3, :3], matrix[:3, 3] = rotation_matrix(transform.rotation), transform.translation
+            self._parents[transform.child] = (transform.parent, matrix)
+            self.version += 1
+
+    def find(self, frame: str) -> Mounting | None:
+        """Return where a frame is on the base, if the tree joins them."""
+        if frame in ("", self._base):
+            return AT_BASE
+        (root, to_root), (base_root, base_to_root) = self._climb(frame), self._climb(self._base)
+        if root != base_root:
+            return None
+        matrix = np.linalg.solve(base_to_root, to_root)
+        return Mounting(matrix[:3, 3], matrix[:3, :3])
+
+    def _climb(self, frame: str) -> tuple[str, Array]:
+        matrix, visited = np.eye(4), set()
+        while frame in self._parents and frame not in visited:
+            visited.add(frame)
+            frame, step = self._parents[frame]
+            matrix = step @ matrix
+        return frame, matrix

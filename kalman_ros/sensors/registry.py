@@ -1,0 +1,18 @@
+"""The kinds of sensor, by the `type` that parameters give."""
+
+from kalman_ros.sensors.base import Sensor
+from kalman_ros.sensors.gps import GpsSensor
+from kalman_ros.sensors.imu import ImuSensor
+from kalman_ros.sensors.odometry import OdometrySensor
+from kalman_ros.sensors.pose import PoseSensor
+from kalman_ros.sensors.scalar import ScalarSensor
+from kalman_ros.sensors.twist import TwistSensor
+
+SENSOR_TYPES: dict[str, type[Sensor]] = {
+    "odometry": OdometrySensor,
+    "gps": GpsSensor,
+    "imu": ImuSensor,
+    "pose": PoseSensor,
+    "twist": TwistSensor,
+    "scalar": ScalarSensor,
+}

@@ -1,0 +1,46 @@
+"""A bare number, or a range."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from kalman_ros.aiding.direct import DirectAid
+from kalman_ros.errors import InputError
+from kalman_ros.records import Record
+from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.wire import messages as kinds
+
+
+class ScalarSensor(Sensor):
+    """Observes the first state, the one named in `use`, or the sum that `weights` gives."""
+
+    message_types = (kinds.FLOAT, kinds.RANGE)
+
+    def _offered(self) -> Sequence[str]:
+        return self.body.own_names
+
+    def _default_use(self, offered: Sequence[str]) -> Sequence[str]:
+        return ["weighted_sum"] if self.settings.weights else offered[:1]
+
+    @property
+    def is_global(self) -> bool:
+        return self.body.index(self.use[0]) in self.body.position_states()
+
+    def add_aids(self) -> None:
+        names, weights, key = self.body.own_names, self.settings.weights, f"sensors.{self.name}"
+        if len(self.use) > 1 or (weights and self.settings.use):
+            raise InputError(f"{key} reads one number: name one state in {key}.use, or give {key}.weights.")
+        if weights and (len(weights) != len(names) or not any(weights)):
+            raise InputError(f"{key}.weights needs {len(names)} values, for {', '.join(names)}, not all zero.")
+        row = dict(enumerate(weights)) if weights else {names.index(self.use[0]): 1.0}
+        observed = {state: weight for state, weight in row.items() if weight}
+        self.aids.append(DirectAid(self.name, self.settings, self.body, self.use[0], observed))
+
+    def read(self, message: Any, record: Record) -> None:
+        if math.isnan(message.value):
+            raise Invalid("not_finite")
+        if message.lowest < message.highest and not message.lowest <= message.value <= message.highest:
+            raise Invalid("out_of_range")
+        scale = self.settings.scale
+        variance = message.variance * scale**2 if message.variance > 0 and scale else None
+        self._put(record.readings, self.use[0], scale * message.value, variance)
