@@ -8,7 +8,10 @@ find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/FilterState.msg msg/Innovation.msg DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/FilterState.msg msg/Innovation.msg
+  srv/FromLatLon.srv srv/SetDatum.srv srv/ToLatLon.srv
+  DEPENDENCIES std_msgs)
 
 if(INSTALL_SOURCES)
   # The generated messages already own this Python package, so ament_python_install_package would clash.

@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 manifest = ElementTree.parse("package.xml")
 maintainer = manifest.find("maintainer")
 requirements = Path("requirements/runtime.in").read_text().splitlines()
-examples = [str(path) for pattern in ("*.yaml", "*.csv") for path in sorted(Path("config").glob(pattern))]
+examples = [str(path) for path in sorted(Path("config").glob("*.yaml"))]
 
 setup(
     name="kalman-ros",

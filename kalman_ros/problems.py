@@ -65,19 +65,35 @@ _WORDING = {
     "no_clock": "use_sim_time is set, but /clock stands still. Play the bag with --clock, or unset use_sim_time.",
     "overload": "messages come faster than they can be fused, so the oldest are dropped. "
     "Lower the sensor's rate, or raise `queue_size`.",
+    "bad_set_pose": "a pose to set was ignored. It must be finite, with a unit quaternion, in the frame '{frame}'.",
+    "other_parent": "the base hangs under '{parent}', not under frames.odom, so no transform is published. "
+    "Set frames.odom to that.",
     "two_publishers": "another node also publishes {parent} → {child}. Change tf.mode, or stop the other.",
 }
+_NOTES = (
+    "unknown_status",
+    "no_altitude",
+    "repeated_fix",
+    "no_covariance",
+    "unknown_frame",
+    "tilted_imu",
+    "no_twist",
+)
 
 
-@dataclass
+@dataclass(eq=False)
 class Problem:
     """One kind of trouble at one source: a sensor's name, "command" or "filter"."""
 
     source: str
     code: str
     details: dict[str, Any]
-    last_seen: float
     count: int = 0
+
+    @property
+    def is_note(self) -> bool:
+        """Whether the filter copes well, so that it is worth saying only once."""
+        return self.code in _NOTES
 
     @property
     def text(self) -> str:
@@ -89,14 +105,13 @@ class Problems:
     """The troubles seen so far, each kept once."""
 
     def __init__(self) -> None:
-        self.now = 0.0
         self.seen: dict[tuple[str, str], Problem] = {}
 
     def report(self, source: str, code: str, **details: Any) -> None:
         problem = self.seen.get((source, code))
         if problem is None:
-            problem = self.seen[source, code] = Problem(source, code, details, self.now)
-        problem.details, problem.last_seen = details, self.now
+            problem = self.seen[source, code] = Problem(source, code, details)
+        problem.details = details
         problem.count += 1
 
     def texts(self) -> list[str]:
@@ -107,5 +122,7 @@ def similar_topic_hint(topic: str, types: Collection[str], existing: Mapping[str
     """Return a sentence that names the topics that may have been meant, or nothing."""
     others = [name for name in existing if name.lstrip("/") != topic.lstrip("/")]
     fitting = [name for name in others if any(kind in types for kind in existing[name])]
-    similar = difflib.get_close_matches(topic, fitting, 3, 0.0) or difflib.get_close_matches(topic, others, 2, 0.75)
+    similar = difflib.get_close_matches(topic, fitting, 3, 0.0) or difflib.get_close_matches(
+        topic, others, 2, 0.75
+    )
     return f" Did you mean {' or '.join(similar)}?" if similar else ""

@@ -29,7 +29,7 @@ class Checkout:
     def __init__(self, root):
         self.root = root
         self.script = root / "scripts/with-ros"
-        for folder in ("scripts", "requirements", "msg"):
+        for folder in ("scripts", "requirements", "msg", "srv"):
             shutil.copytree(ROOT / folder, root / folder)
         for name in ("CMakeLists.txt", "package.xml"):
             shutil.copy(ROOT / name, root)

@@ -31,8 +31,6 @@ jobs:
           apt-get install --yes python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src --rosdistro "$ROS_DISTRO" --default-yes
-          # Adds only what has no rosdep key.
-          python3 -m pip install --requirement src/kalman_ros/requirements/runtime.in
       - name: Build and test
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"

@@ -44,7 +44,9 @@ class DirectAid(SampledAid):
         residual = value - float(row.dot(belief.mean))
         residual = wrap(residual) if self._is_angle else residual
         variance = float(row @ belief.covariance @ row) + noise
-        judged = self.features.outlier_rejection and (reported is not None or self._samples > _LEARNING_SAMPLES)
+        judged = self.features.outlier_rejection and (
+            reported is not None or self._samples > _LEARNING_SAMPLES
+        )
         if judged and residual**2 > self.settings.gate**2 * variance:
             self._strikes += 1
             record.reason = "outlier" if self._strikes <= _STRIKES else "recovered"

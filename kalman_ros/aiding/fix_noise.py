@@ -71,7 +71,9 @@ class FixNoise:
             self._samples += 1
             change = min(abs(residual - self._last_residual) ** 2 / (2 * axes), 9.0)
             weight = max(0.02, 2 / (self._samples + 4))
-            self._white_share = min(max(self._white_share * (1 + weight * (change - 1)), LEAST_WHITE_SHARE), 1e6)
+            self._white_share = min(
+                max(self._white_share * (1 + weight * (change - 1)), LEAST_WHITE_SHARE), 1e6
+            )
         self._last_residual = residual
 
         kept = math.exp(-elapsed / TREND_TIME)

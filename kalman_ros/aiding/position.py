@@ -44,7 +44,9 @@ class PositionAid(Aid):
         axes = ("_x", "_y") if len(body.position_states()) == 2 else ("",)
         drifts = is_gps and self.features.gps_drift
         self._drift = [body.add_state(f"{name}_drift{axis}", 0.0, 0.0) for axis in axes] if drifts else []
-        self._lag = body.add_state(f"{name}_lag", settings.lag, 0.0) if is_gps and self.features.gps_lag else None
+        self._lag = (
+            body.add_state(f"{name}_lag", settings.lag, 0.0) if is_gps and self.features.gps_lag else None
+        )
         self._noise = body.remember(FixNoise(settings, self.features, drifts))
         self._lockout, self._watch = body.remember(Lockout()), body.remember(HeadingWatch())
         self._last_time = self._aged = self._on_track = NEVER
@@ -73,7 +75,10 @@ class PositionAid(Aid):
         if white is None or not len(seen):
             return
 
-        if not body.anchored or body.belief.covariance[sighting.states[0], sighting.states[0]] > _LOST_VARIANCE:
+        if (
+            not body.anchored
+            or body.belief.covariance[sighting.states[0], sighting.states[0]] > _LOST_VARIANCE
+        ):
             self._anchor(record, x, y, white, shape)
         else:
             self._age(time, elapsed, sighting, shape)
@@ -89,7 +94,10 @@ class PositionAid(Aid):
             self._on_track = record.time
         if excess <= 0 or not self.features.outlier_rejection:
             return white
-        if sighting.off_track**2 > self.settings.gate**2 * across and record.time - self._on_track < 2 * RECOVERY_TIME:
+        if (
+            sighting.off_track**2 > self.settings.gate**2 * across
+            and record.time - self._on_track < 2 * RECOVERY_TIME
+        ):
             record.reason, record.details = "off_track", {"distance": sighting.off_track}
             return None
         # A fix is as likely to be wrong along the line as across it, and stays wrong for seconds.
@@ -129,13 +137,20 @@ class PositionAid(Aid):
                 edit.widen(state, slide)
             if (yaw := body.index("yaw")) is not None and not body.still:
                 edit.widen(yaw, YAW_DOUBT * slide)
-            if self._lag is not None and not self._lag_open and body.is_dead_reckoning(time) and elapsed < ALIVE_FOR:
+            if (
+                self._lag is not None
+                and not self._lag_open
+                and body.is_dead_reckoning(time)
+                and elapsed < ALIVE_FOR
+            ):
                 self._lag_open = True
                 moved = dict(zip(sighting.states, sighting.velocity.tolist(), strict=True))
                 stddev = LAG_STDDEV_PER_INTERVAL * min(max(elapsed, 0.1), 1.0)
                 edit.widen_together({self._lag: 1.0, **moved}, stddev**2)
 
-    def _fuse(self, record: Record, sighting: Sighting, seen: Array, white: Array, shape: Array, elapsed: float) -> None:
+    def _fuse(
+        self, record: Record, sighting: Sighting, seen: Array, white: Array, shape: Array, elapsed: float
+    ) -> None:
         body, noise, time = self.body, self._noise, record.time
         residual, rows = self._linearise(sighting)
         if len(seen) < len(residual):
@@ -144,10 +159,14 @@ class PositionAid(Aid):
         variances, error = covariance.diagonal(), _as_complex(residual)
         record.parts[:0] = [
             Part(sighting.names[axis], sighting.measured[axis].item(), *values, 0.0)
-            for axis, *values in zip(seen, residual.tolist(), variances.tolist(), white.diagonal().tolist(), strict=True)
+            for axis, *values in zip(
+                seen, residual.tolist(), variances.tolist(), white.diagonal().tolist(), strict=True
+            )
         ]
         record.xy = float(covariance[0, 1]) if len(seen) == 2 else 0.0
-        scaled = complex(*(value / math.sqrt(variance) for value, variance in record.independent_parts()[: len(seen)]))
+        scaled = complex(
+            *(value / math.sqrt(variance) for value, variance in record.independent_parts()[: len(seen)])
+        )
         point = [record.readings.get(axis, (math.nan, None))[0] for axis in "xy"]
 
         if self._is_heading_lost(time, sighting):
@@ -192,7 +211,9 @@ class PositionAid(Aid):
             for angle in belief.angles:
                 moved[angle] = math.remainder(moved[angle], math.tau)
             belief.correct(float(residual[axis] - row.dot(moved)), row, variance, cross, spread)
-            record.parts[axis] = record.parts[axis]._replace(gain=float(cross[states[axis]]) / (spread + variance))
+            record.parts[axis] = record.parts[axis]._replace(
+                gain=float(cross[states[axis]]) / (spread + variance)
+            )
 
     def _accept(self, record: Record) -> None:
         record.verdict = FUSED
@@ -211,7 +232,9 @@ class PositionAid(Aid):
     def _anchor(self, record: Record, x: float, y: float, white: Array, shape: Array) -> None:
         """Forget the position, and take it from this fix."""
         body = self.body
-        held_by_compass = isinstance(body, VehicleBody) and record.time < body.compass_until and body.heading_known
+        held_by_compass = (
+            isinstance(body, VehicleBody) and record.time < body.compass_until and body.heading_known
+        )
         if record.reason == "heading_lost" or not held_by_compass:
             body.lose_heading(record.time)
         body.anchored = False

@@ -27,7 +27,9 @@ class TrainBody(Body):
         self.track = track
         self._facing = 1.0
         self._facing_known = True
-        self._trial: tuple[float, float, float] | None = None  # time, starting position, distance by the wheels
+        self._trial: tuple[float, float, float] | None = (
+            None  # time, starting position, distance by the wheels
+        )
 
     def velocity_states(self) -> list[int | None]:
         return [_VELOCITY]
@@ -36,12 +38,21 @@ class TrainBody(Body):
         mean, off_track = self.belief.mean, 0.0
         position = mean[_POSITION] + self._facing * lever[0]
         if self.track is not None:
-            spread = math.sqrt(self.belief.covariance[_POSITION, _POSITION] + stddev**2) if self.anchored else 1e9
+            spread = (
+                math.sqrt(self.belief.covariance[_POSITION, _POSITION] + stddev**2) if self.anchored else 1e9
+            )
             x, left = self.track.project(x, y, position, spread, math.hypot(stddev, TRACK_STDDEV))
             off_track = abs(left - self._facing * lever[1])
         rows = np.eye(2, len(mean))
         return Sighting(
-            ("position",), [_POSITION], np.array([x]), np.array([position]), rows[:1], mean[1:2], rows[1:], off_track
+            ("position",),
+            [_POSITION],
+            np.array([x]),
+            np.array([position]),
+            rows[:1],
+            mean[1:2],
+            rows[1:],
+            off_track,
         )
 
     def lose_heading(self, time: float) -> None:
@@ -95,7 +106,9 @@ class TrainBody(Body):
         x, y, heading = self.track.place(position)
         # Within the uncertain stretch the line may bend, which widens the ellipse and the heading.
         reach = max(math.sqrt(along), 5.0)
-        bend = wrap(self.track.place(position + reach)[2] - self.track.place(position - reach)[2]) / (2 * reach)
+        bend = wrap(self.track.place(position + reach)[2] - self.track.place(position - reach)[2]) / (
+            2 * reach
+        )
         across = TRACK_STDDEV**2 + min((bend * along) ** 2, along)
         yaw_variance = min(_TRACK_HEADING_STDDEV**2 + bend**2 * along, 1.0)
         cos, sin = math.cos(heading), math.sin(heading)

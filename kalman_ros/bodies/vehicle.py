@@ -101,7 +101,9 @@ class VehicleBody(Body):
         variance = covariance[SPEED, SPEED] + mean[SPEED] ** 2 * covariance[YAW, YAW] + 1.0
         trusted = self.heading_known and not self.mode.searching
         with self.edit() as edit:
-            self._set_alignment(edit, *rotate(mean[SPEED] * trusted, 0.0, mean[YAW]), variance + (not trusted) * 900)
+            self._set_alignment(
+                edit, *rotate(mean[SPEED] * trusted, 0.0, mean[YAW]), variance + (not trusted) * 900
+            )
         self.mode.searching, self.mode.coasting, self.heading_known = False, True, False
 
     def is_dead_reckoning(self, time: float) -> bool:

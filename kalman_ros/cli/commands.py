@@ -48,7 +48,7 @@ def _play(arguments: Namespace) -> int:
     _require_ros("play")
     from kalman_ros.ros.player import play
 
-    play(arguments.bag, arguments.rate, arguments.loop, arguments.ros_arguments)
+    play(arguments.bag, arguments.rate, arguments.loop, arguments.wait, arguments.ros_arguments)
     return 0
 
 
@@ -60,7 +60,11 @@ def _replay(arguments: Namespace) -> int:
         others = [arguments.config] if arguments.config else []
         options = ReplayOptions(arguments.output, arguments.smooth, arguments.truth, arguments.report, others)
         summary = replay(recording, options)
-    print(json.dumps(summary) if arguments.json else replay_summary(summary, [arguments.output, arguments.report]))
+    print(
+        json.dumps(summary)
+        if arguments.json
+        else replay_summary(summary, [arguments.output, arguments.report])
+    )
     return 0
 
 
@@ -84,7 +88,7 @@ def _example(arguments: Namespace) -> int:
 
 
 def _check(arguments: Namespace) -> int:
-    from kalman_ros.config.check import check_parameters
+    from kalman_ros.offline.check_parameters import check_parameters
 
     if arguments.bag is None and arguments.config is None:
         raise InputError("check needs a bag, a parameter file (-c), or both.")
@@ -94,7 +98,11 @@ def _check(arguments: Namespace) -> int:
 
         with _recording(arguments) as recording:
             findings += check_recording(recording)
-    print("\n".join([f"Found {len(findings)}:", *(f"- {text}" for text in findings)]) if findings else "Found nothing wrong.")
+    print(
+        "\n".join([f"Found {len(findings)}:", *(f"- {text}" for text in findings)])
+        if findings
+        else "Found nothing wrong."
+    )
     return FOUND_FAULT if findings else 0
 
 
@@ -102,7 +110,9 @@ def _tune(arguments: Namespace) -> int:
     from kalman_ros.offline.tune.run import tune
 
     with _recording(arguments) as recording:
-        print(tune(recording, arguments.output, arguments.truth, [arguments.config] if arguments.config else []))
+        print(
+            tune(recording, arguments.output, arguments.truth, [arguments.config] if arguments.config else [])
+        )
     return 0
 
 

@@ -30,7 +30,9 @@ def _number(lowest: float, highest: float) -> Callable[[str], float]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="kalman-ros", description="Tell a robot where it is.", allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        prog="kalman-ros", description="Tell a robot where it is.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -39,7 +41,11 @@ def _parser() -> argparse.ArgumentParser:
         if configured:
             added.add_argument("-c", "--config", type=Path, help="a ROS 2 parameter file")
             added.add_argument(
-                "--set", action="append", default=[], metavar="KEY=VALUE", help="set a parameter, such as rate=10"
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="set a parameter, such as rate=10",
             )
         return added
 
@@ -49,6 +55,13 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument("bag", type=Path)
     play.add_argument("--rate", type=_number(0.001, 1000), default=1.0, help="times real time (default: 1)")
     play.add_argument("--loop", action="store_true", help="start again at the end")
+    play.add_argument(
+        "--wait",
+        type=_number(0, 3600),
+        default=5.0,
+        metavar="S",
+        help="how long to wait for a listener (default: 5)",
+    )
 
     replay = command("replay", "filter a bag, with no ROS", configured=True)
     replay.add_argument("bag", type=Path)
@@ -64,7 +77,11 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int, default=0)
     simulate.add_argument("--duration", type=_number(1, 1e6), default=120.0, help="in seconds (default: 120)")
     simulate.add_argument(
-        "--fault", action="append", default=[], metavar="NAME", help="inject a fault; a wrong name lists them all"
+        "--fault",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="inject a fault; a wrong name lists them all",
     )
 
     example = command("example", "work through a textbook problem")
@@ -88,7 +105,9 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    ros_from = words.index("--ros-args") if "--ros-args" in words and words[0] in ("node", "play") else len(words)
+    ros_from = (
+        words.index("--ros-args") if "--ros-args" in words and words[0] in ("node", "play") else len(words)
+    )
     arguments = _parser().parse_args(words[:ros_from])
     arguments.ros_arguments = words[ros_from:]
     use_one_blas_thread()

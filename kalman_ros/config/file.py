@@ -14,6 +14,10 @@ from kalman_ros.files.yaml_file import load_yaml, parse_yaml
 SECTION = "ros__parameters"
 
 
+class WrongNodeError(InputError):
+    """A sound parameter file, but for other nodes."""
+
+
 def flatten(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """Return nested mappings as dotted names."""
     flat: dict[str, Any] = {}
@@ -52,12 +56,16 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
     if not sections or "" in sections:
         keys = [part for key in flatten(tree) for part in key.split(".")] if isinstance(tree, dict) else []
         misspelt = next((key for key in keys if key != SECTION and key.lower().startswith("ros_")), None)
-        cause = f"{misspelt} is not a section. Did you mean {SECTION}?" if misspelt else "it has no node section."
-        raise InputError(f"{path}: {cause} A parameter file starts with '/**:' and, under that, '{SECTION}:'.")
+        cause = (
+            f"{misspelt} is not a section. Did you mean {SECTION}?" if misspelt else "it has no node section."
+        )
+        raise InputError(
+            f"{path}: {cause} A parameter file starts with '/**:' and, under that, '{SECTION}:'."
+        )
     ours = [name for name in sections if _matches(name, node)]
     if not ours:
         name = node or NODE_NAME
-        raise InputError(
+        raise WrongNodeError(
             f"{path}: its parameters are for {', '.join(key.lstrip('/') for key in sections)}, "
             f"but this node is {name}.{suggestion(next(iter(sections)), [name])} Use /** to serve any name."
         )
@@ -117,7 +125,9 @@ def format_parameters(
                 result += [f"{indent}{name}:", *lines(value, f"{prefix}{name}.", indent + "  ")]
             else:
                 comment = " ".join((comments or {}).get(prefix + name, "").split())
-                result.append(f"{indent}{name}: {_format_value(value)}" + (f"  # {comment}" if comment else ""))
+                result.append(
+                    f"{indent}{name}: {_format_value(value)}" + (f"  # {comment}" if comment else "")
+                )
         return result
 
     top = [f"# {' '.join(line.splitlines())}".rstrip() for line in heading]

@@ -61,7 +61,9 @@ def measure_columns(observation: Observation, states: Array, size: int) -> Array
     else:
         readings = np.array([observation._measure(state) for state in states.T], dtype=float).T
     if readings.size != size * count:
-        raise InputError(f"observes must give {size} values, as many as measured, not {readings.size // count}")
+        raise InputError(
+            f"observes must give {size} values, as many as measured, not {readings.size // count}"
+        )
     if not np.isfinite(readings).all():
         raise InputError("the result of observes must be finite")
     return readings.reshape(size, count)

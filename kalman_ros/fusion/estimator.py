@@ -56,7 +56,9 @@ class Estimator:
     def _build(self) -> None:
         config, surroundings = self.config, self.surroundings
         body = self.body = make_body(config, self._route.track(surroundings.datum) if self._route else None)
-        sensors = [SENSOR_TYPES[item.type](name, item, body, surroundings) for name, item in config.sensors.items()]
+        sensors = [
+            SENSOR_TYPES[item.type](name, item, body, surroundings) for name, item in config.sensors.items()
+        ]
         body.has_global_sensor = any(sensor.is_global for sensor in sensors)
         for sensor in sensors:
             sensor.add_aids()
@@ -64,12 +66,19 @@ class Estimator:
         apply_process_noise(body)
         self.engine = Engine(body)
         # A cloud of particles is too large to keep at every message.
-        self.timeline = Timeline(self.engine, 0.25 if config.filter == "particle" else 0.015, config.features.rewind)
+        self.timeline = Timeline(
+            self.engine, 0.25 if config.filter == "particle" else 0.015, config.features.rewind
+        )
         # Among messages with one stamp, a gyro goes before the wheels that are checked against it, and fixes last.
         ranked = sorted(sensors, key=lambda sensor: (sensor.is_global, sensor.settings.type != "imu"))
         self.channels = {
             sensor.name: Channel(
-                sensor, ranked.index(sensor), self.engine, self.timeline, self.health[sensor.name], self.listeners
+                sensor,
+                ranked.index(sensor),
+                self.engine,
+                self.timeline,
+                self.health[sensor.name],
+                self.listeners,
             )
             for sensor in sensors
         }
@@ -90,6 +99,8 @@ class Estimator:
 
     def set_datum(self, datum: Datum | None) -> None:
         """Move the map's origin, or leave it to the next fix. Every position changes, so the filter restarts."""
+        if self._route is not None:
+            self._route.track(datum)  # refuses a datum that the track cannot be laid out by
         self.surroundings.datum, self.surroundings.datum_is_automatic = datum, datum is None
         self.restart()
 
@@ -97,7 +108,7 @@ class Estimator:
 
     def set_clock(self, now: float) -> None:
         """Tell the time, before handing over what has arrived by then."""
-        step, self.problems.now = now - self._now, now
+        step = now - self._now
         if step < -CLOCK_BACK:
             self.problems.seen.clear()
             self.problems.report("filter", "clock_back", jump=-step)
@@ -143,7 +154,9 @@ class Estimator:
         if time < max(self.timeline.horizon, arrival - self.config.history):
             self.problems.report("command", "late", lag=arrival - time)
         else:
-            self.timeline.add(time, len(self.channels), self._command, (time, message, self.surroundings.odometry_yaw))
+            self.timeline.add(
+                time, len(self.channels), self._command, (time, message, self.surroundings.odometry_yaw)
+            )
 
     def _command(self, command: tuple[float, Motion | Scalar, float], first: bool) -> None:
         time, message, self.body.odometry_yaw = command
@@ -157,7 +170,9 @@ class Estimator:
         except DecodeError:
             self.problems.report("tf_static", "undecodable")
 
-    def set_pose(self, time: float, x: float, y: float, yaw: float, covariance: tuple[float, float, float, float]) -> None:
+    def set_pose(
+        self, time: float, x: float, y: float, yaw: float, covariance: tuple[float, float, float, float]
+    ) -> None:
         """Put the robot here. `covariance` is xx, xy, yy and that of the yaw."""
 
         def run(_: Any, __: bool) -> None:
@@ -203,7 +218,9 @@ class Estimator:
         engine, present = self.engine, self.engine.snapshot()
         engine.restore(self.timeline.checkpoint_near(time) or present)
         belief, then = self.body.belief, engine.time
-        past = None if then is None else self.describe(then, belief.mean, belief.covariance, self.moment(then))
+        past = (
+            None if then is None else self.describe(then, belief.mean, belief.covariance, self.moment(then))
+        )
         engine.restore(present)
         return past
 

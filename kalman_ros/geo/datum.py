@@ -20,7 +20,11 @@ class Datum:
     def __init__(self, latitude: float, longitude: float, altitude: float = 0.0) -> None:
         self.latitude, self.longitude, self.altitude = latitude, longitude, altitude
         self._plane = Proj(
-            proj="ortho", lat_0=latitude, lon_0=longitude, a=_EQUATOR_RADIUS + altitude, b=_POLE_RADIUS + altitude
+            proj="ortho",
+            lat_0=latitude,
+            lon_0=longitude,
+            a=_EQUATOR_RADIUS + altitude,
+            b=_POLE_RADIUS + altitude,
         )
 
     def to_map(self, latitude: float, longitude: float) -> tuple[float, float]:

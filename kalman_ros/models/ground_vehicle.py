@@ -42,7 +42,9 @@ class GroundVehicle(Model):
         yaw_noise: float = 0.003,
     ) -> None:
         self.acceleration_noise = float(checked_array("acceleration_noise", acceleration_noise, ()))
-        self.yaw_acceleration_noise = float(checked_array("yaw_acceleration_noise", yaw_acceleration_noise, ()))
+        self.yaw_acceleration_noise = float(
+            checked_array("yaw_acceleration_noise", yaw_acceleration_noise, ())
+        )
         self.position_noise = float(checked_array("position_noise", position_noise, ()))
         self.yaw_noise = float(checked_array("yaw_noise", yaw_noise, ()))
 
@@ -73,7 +75,14 @@ class GroundVehicle(Model):
         return self._arc(state, control, dt, 0.0, 1.0, 0.0, 1.0)[:3]
 
     def _arc(
-        self, state: Array, control: Array, dt: float, side: float, real: float, imaginary: float, agility: float
+        self,
+        state: Array,
+        control: Array,
+        dt: float,
+        side: float,
+        real: float,
+        imaginary: float,
+        agility: float,
     ) -> tuple[Array, Array, Array, float, float]:
         """Do `move`, its Jacobian and its noise in plain floats: this runs for nearly every message.
 

@@ -74,7 +74,9 @@ class Scorer:
         if not truth.geographic:
             return truth.times, truth.points
         if self._datum is None:
-            raise InputError(f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead.")
+            raise InputError(
+                f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead."
+            )
         return truth.times, self._datum.all_to_map(truth.points)
 
     def _scored(self) -> tuple[Array, Array]:
@@ -110,7 +112,9 @@ class Scorer:
         kept = (times[0] <= t) & (t <= times[-1])
         if not kept.any():
             return None
-        east, north = (values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y)))
+        east, north = (
+            values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y))
+        )
         return Errors(t[kept], np.hypot(east, np.nan_to_num(north)))
 
     def figures(self) -> dict[str, dict[str, float]]:

@@ -21,7 +21,11 @@ def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed
         for sent in faulty_drive(scenario, faults, seed):
             if sent.topic == TRUTH:
                 latitude, longitude = datum.to_geographic(*sent.message.position[:2])
-                truth.write(f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw_of(sent.message.orientation):.6f}\n")
+                truth.write(
+                    f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw_of(sent.message.orientation):.6f}\n"
+                )
             else:
-                bag.write("/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded())
+                bag.write(
+                    "/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded()
+                )
     return truth_path

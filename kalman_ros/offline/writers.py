@@ -45,7 +45,11 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
     is_train, planar = isinstance(body, TrainBody), body.position_states()
     has_gps = any(sensor.type == "gps" for sensor in estimator.config.sensors.values())
     on_earth = bool(planar) and (has_gps or estimator.surroundings.datum is not None)
-    pose = ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"] if is_train else ["cov_xy"] * (len(planar) == 2)
+    pose = (
+        ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"]
+        if is_train
+        else ["cov_xy"] * (len(planar) == 2)
+    )
     header = ["t", *names, *(f"var_{name}" for name in names), *pose, *(["lat", "lon"] * on_earth)]
     if len(set(header)) < len(header):
         raise InputError(f"the states {', '.join(names)} would repeat a column of the CSV. Rename them.")
@@ -93,10 +97,22 @@ def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
         odometry.advance(estimate.time, motion)
         local = odometry.kinematics(motion)
         for topic, kind, data in (
-            ("/odometry/filtered", kinds.ODOMETRY, messages.odometry_bytes(motion, time_ns, frames.map, frames.base)),
-            ("/odometry/local", kinds.ODOMETRY, messages.odometry_bytes(local, time_ns, frames.odom, frames.base)),
+            (
+                "/odometry/filtered",
+                kinds.ODOMETRY,
+                messages.odometry_bytes(motion, time_ns, frames.map, frames.base),
+            ),
+            (
+                "/odometry/local",
+                kinds.ODOMETRY,
+                messages.odometry_bytes(local, time_ns, frames.odom, frames.base),
+            ),
             ("/pose/filtered", kinds.POSE_WITH_COVARIANCE, messages.pose_bytes(motion, time_ns, frames.map)),
-            ("/gps/filtered", kinds.FIX, messages.fix_bytes(estimate, estimator.surroundings.altitude, time_ns, frames.base)),
+            (
+                "/gps/filtered",
+                kinds.FIX,
+                messages.fix_bytes(estimate, estimator.surroundings.altitude, time_ns, frames.base),
+            ),
             (f"/{NODE_NAME}/state", kinds.FILTER_STATE, messages.state_bytes(estimate, time_ns, frames.map)),
             ("/tf", kinds.TRANSFORMS, encode_transforms([base], time_ns)),
         ):

@@ -8,6 +8,7 @@ from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.geo.plane import PlanarPose
 from kalman_ros.outputs.local import LocalOdometry
 from kalman_ros.outputs.messages import heading_quaternion
+from kalman_ros.sensors.mounting import is_rotation, yaw_of
 from kalman_ros.sensors.odometry import OdometrySensor
 from kalman_ros.wire.messages import Transform
 
@@ -22,25 +23,40 @@ class FrameTree:
     """
 
     def __init__(self, estimator: Estimator) -> None:
-        self._estimator, self._frames, self._mode = estimator, estimator.config.frames, estimator.config.tf.mode
+        self._estimator, self._frames, self._mode = (
+            estimator,
+            estimator.config.frames,
+            estimator.config.tf.mode,
+        )
         self.local = LocalOdometry(estimator.body)
         self.has_odometry = False
-        self.expects_odometry = False
-        """Set from outside while a publisher of odometry is known, though nothing has come from it."""
+        self._has_other_parent = False
         self._owner: tuple[float, PlanarPose] | None = None
         self._correction: PlanarPose | None = None
         self._corrected_at, self._first_time, self._restarts = NEVER, math.inf, -1
         self._odometries: list[OdometrySensor] = []
 
-    def take_foreign(self, time: float, pose: PlanarPose) -> None:
-        """Note an `odom → base` that another node published, where no odometry topic gives it."""
-        self._owner = (time, pose)
+    def take_foreign(self, transform: Transform) -> None:
+        """Note another node's transform, in case it is one that moves the base."""
+        mounting = self._estimator.surroundings.frames.find(transform.child)
+        x, y, _ = transform.translation
+        if mounting is None or not (is_rotation(transform.rotation) and abs(x) + abs(y) < 1e12):
+            return
+        if self._mode not in ("auto", "map_to_odom"):
+            self._estimator.problems.report(
+                "filter", "two_publishers", parent=transform.parent, child=transform.child
+            )
+        elif transform.parent != self._frames.odom:
+            self._has_other_parent = True
+            self._estimator.problems.report("filter", "other_parent", parent=transform.parent)
+        elif not self.has_odometry:
+            self._owner = (transform.stamp, mounting.base_pose(PlanarPose(x, y, yaw_of(transform.rotation))))
 
     @property
     def owns_odom(self) -> bool:
         """Whether this node is the one to publish `odom → base`."""
         if self._mode == "auto":
-            return self._owner is None and not self.expects_odometry
+            return self._owner is None and not self._has_other_parent
         return self._mode in ("both", "odom_to_base")
 
     def update(self, estimate: Estimate) -> list[Transform]:
@@ -91,7 +107,9 @@ class FrameTree:
                 return
             motion, age = past.kinematics, past.time - time
         turn = -motion.yaw_rate * age
-        back = PlanarPose(0.0, 0.0, turn / 2).then(PlanarPose(-motion.speed * age, -motion.side_speed * age, turn / 2))
+        back = PlanarPose(0.0, 0.0, turn / 2).then(
+            PlanarPose(-motion.speed * age, -motion.side_speed * age, turn / 2)
+        )
         self._correction = PlanarPose(motion.x, motion.y, motion.yaw).then(back).then(odometry.inverse())
         self._corrected_at = time
 

@@ -40,7 +40,10 @@ class LocalOdometry:
             dx, dy = (before[0] + after[0]) * dt / 2, (before[1] + after[1]) * dt / 2
         else:
             turn = (last.yaw_rate + motion.yaw_rate) * dt / 2
-            forward, side = (last.speed + motion.speed) * dt / 2, (last.side_speed + motion.side_speed) * dt / 2
+            forward, side = (
+                (last.speed + motion.speed) * dt / 2,
+                (last.side_speed + motion.side_speed) * dt / 2,
+            )
             dx, dy = rotate(forward, side, yaw + turn / 2)
         self.pose = PlanarPose(x + dx, y + dy, wrap(yaw + turn))
         xx, xy, yy, x_yaw, y_yaw, yaw_yaw = self._covariance

@@ -25,7 +25,9 @@ def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: s
 
 
 def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
-    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance)
+    pose = Pose(
+        0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance
+    )
     return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
 
 

@@ -85,7 +85,9 @@ class ImuSensor(Sensor):
         if not isinstance(self.aids[-1], CompassAid):
             yaw = wrap(yaw - (self.settings.yaw_offset or 0.0))
         variance = message.orientation_covariance[8]
-        self._put(record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)
+        self._put(
+            record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None
+        )
 
     def _level(self, message: Imu) -> None:
         """Where nothing says how the IMU is mounted, let gravity say which of its axes is up."""

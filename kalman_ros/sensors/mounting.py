@@ -7,6 +7,7 @@ import numpy as np
 from transforms3d.euler import euler2mat, euler2quat
 from transforms3d.quaternions import quat2mat
 
+from kalman_ros.geo.plane import PlanarPose
 from kalman_ros.maths import Array
 from kalman_ros.wire.messages import Floats, Transform
 
@@ -22,6 +23,12 @@ class Mounting(NamedTuple):
     @property
     def yaw(self) -> float:
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+    def base_pose(self, pose: PlanarPose) -> PlanarPose:
+        """Return where the base is, when this frame has the given pose."""
+        if self is AT_BASE:
+            return pose
+        return pose.then(PlanarPose(float(self.offset[0]), float(self.offset[1]), self.yaw).inverse())
 
 
 AT_BASE = Mounting(np.zeros(3), np.eye(3))
@@ -51,7 +58,9 @@ def yaw_quaternion(yaw: float) -> Floats:
     return x, y, z, w
 
 
-def configured_mounting(offset: list[float] | None, rotation: list[float] | None, found: Mounting) -> Mounting:
+def configured_mounting(
+    offset: list[float] | None, rotation: list[float] | None, found: Mounting
+) -> Mounting:
     """Return `found` with whatever the parameters say instead."""
     return Mounting(
         found.offset if offset is None else np.array([*offset, 0.0][:3]),

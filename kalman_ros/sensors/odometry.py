@@ -50,8 +50,7 @@ class OdometrySensor(TwistSensor, PoseSensor):
         if abs(x) + abs(y) < 1e12:
             is_turned = is_rotation(message.orientation)
             pose = PlanarPose(x, y, yaw_of(message.orientation) if is_turned else 0.0)
-            base = pose if mounting is AT_BASE else pose.then(PlanarPose(*self._lever(), mounting.yaw).inverse())
-            self.latest = (record, message.frame, base)
+            self.latest = (record, message.frame, mounting.base_pose(pose))
             motion = self._follow(message, record, pose)
             if motion is not None:
                 linear, angular, covariance = (motion.x, motion.y, 0.0), (0.0, 0.0, motion.yaw), NO_COVARIANCE
@@ -60,7 +59,9 @@ class OdometrySensor(TwistSensor, PoseSensor):
             x, y, yaw = pose.x, pose.y, pose.yaw if is_turned else self._heading(message.orientation)
             self.surroundings.odometry_yaw = pose.yaw if mounting is AT_BASE else pose.yaw - mounting.yaw
         if self._uses_twist:
-            self._read_twist(record.readings, linear, angular, covariance, mounting, self.surroundings.odometry_yaw)
+            self._read_twist(
+                record.readings, linear, angular, covariance, mounting, self.surroundings.odometry_yaw
+            )
         if self._uses_pose:
             self._read_pose(record, (x, y, z), yaw, message.pose_covariance)
 
@@ -90,6 +91,8 @@ class OdometrySensor(TwistSensor, PoseSensor):
             return None
         step = last_pose.inverse().then(pose)
         self._moves_without_twist += step != ORIGIN
+        if not self._moves_without_twist:
+            return None  # it is simply parked
         if self._moves_without_twist > 5:
             self.report("no_twist")
         self._previous = (time, pose, distance / interval)

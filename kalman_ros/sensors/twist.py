@@ -51,7 +51,11 @@ class TwistSensor(Sensor):
             elif quantity == "vz" and state is not None:
                 self.aids.append(DirectAid(name, settings, body, quantity, {state: 1.0}))
         rates.sort(key=lambda aid: aid.state)
-        if body.config.features.standstill and isinstance(body, VehicleBody) and {"speed", "yaw_rate"} <= {*self.use}:
+        if (
+            body.config.features.standstill
+            and isinstance(body, VehicleBody)
+            and {"speed", "yaw_rate"} <= {*self.use}
+        ):
             self.aids.append(StandstillAid(name, settings, body, rates))
         self.aids += rates
 
@@ -62,7 +66,13 @@ class TwistSensor(Sensor):
         self._read_twist(record.readings, message.linear, message.angular, message.covariance, mounting, yaw)
 
     def _read_twist(
-        self, readings: Readings, linear: Floats, angular: Floats, covariance: Floats, mounting: Mounting, yaw: float
+        self,
+        readings: Readings,
+        linear: Floats,
+        angular: Floats,
+        covariance: Floats,
+        mounting: Mounting,
+        yaw: float,
     ) -> None:
         if mounting is AT_BASE:
             var_x, var_y, var_turn = self._variances(covariance, (0, 1, 5))
@@ -92,7 +102,13 @@ class TwistSensor(Sensor):
 
 def turned_variance(direction: Array | Floats, noise: Sequence[float | None]) -> float | None:
     """Return the variance along a direction, from the axes that take a real part in it."""
-    parts = [(share * share, variance) for share, variance in zip(direction, noise, strict=True) if abs(share) > 0.3]
+    parts = [
+        (share * share, variance)
+        for share, variance in zip(direction, noise, strict=True)
+        if abs(share) > 0.3
+    ]
     if any(variance is None for _, variance in parts):
         return None
-    return float(sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts))
+    return float(
+        sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts)
+    )

@@ -1,0 +1,111 @@
+"""How the node is doing, on /diagnostics and in the log."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.problems import Problem
+from kalman_ros.ros.inbox import Inbox, Source
+
+_SHOWN_FOR = 5.0
+_LOG_AGAIN_AFTER = 60.0
+_ERRORS = ("wrong_type", "diverged")
+
+
+class Diagnostics:
+    def __init__(self, node: Node, estimator: Estimator, inbox: Inbox) -> None:
+        self._node, self._estimator, self._inbox = node, estimator, inbox
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._recurred: dict[tuple[str, str], tuple[float, int, Problem]] = {}
+        self._logged: dict[tuple[str, str], float] = {}
+        self.tick_durations: deque[float] = deque(maxlen=1000)
+
+    def _current_problems(self) -> list[Problem]:
+        """Return the problems that have recurred lately, by a clock that does not pause, and log them."""
+        now, current = time.monotonic(), []
+        for problem in self._estimator.warnings():
+            key = (problem.source, problem.code)
+            if self._recurred.get(key, (0.0, 0, None))[1:] != (problem.count, problem):
+                self._recurred[key] = (now, problem.count, problem)
+                if now - self._logged.get(key, -math.inf) >= (
+                    math.inf if problem.is_note else _LOG_AGAIN_AFTER
+                ):
+                    self._logged[key] = now
+                    self._node.get_logger().warning(problem.text)
+            if now - self._recurred[key][0] < _SHOWN_FOR:
+                current.append(problem)
+        return sorted(current, key=lambda problem: problem.is_note)
+
+    def publish(self, estimate: Estimate | None) -> None:
+        problems = self._current_problems()
+        if self._publisher.get_subscription_count():
+            names = {source.name for source in self._inbox.sources}
+            statuses = [
+                self._of_filter(estimate, [problem for problem in problems if problem.source not in names])
+            ]
+            for source in self._inbox.sources:
+                statuses.append(
+                    self._of_source(source, [item for item in problems if item.source == source.name])
+                )
+            array = DiagnosticArray(status=statuses)
+            array.header.stamp = self._node.get_clock().now().to_msg()
+            self._publisher.publish(array)
+
+    def _status(
+        self, name: str, summary: str, problems: Sequence[Problem], values: dict[str, Any], warn: bool
+    ) -> Any:
+        level = DiagnosticStatus.OK
+        if any(problem.code in _ERRORS for problem in problems):
+            level = DiagnosticStatus.ERROR
+        elif warn or any(not problem.is_note for problem in problems):
+            level = DiagnosticStatus.WARN
+        owner = self._node.get_fully_qualified_name()
+        return DiagnosticStatus(
+            level=level,
+            name=f"{owner.lstrip('/')}: {name}",
+            message=" ".join(filter(None, [summary, *(problem.text for problem in problems)])),
+            hardware_id=owner,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _of_filter(self, estimate: Estimate | None, problems: Sequence[Problem]) -> Any:
+        status = estimate.status if estimate else "waiting"
+        values: dict[str, Any] = {"status": status, "restarts": self._estimator.restarts}
+        if durations := sorted(self.tick_durations):
+            values["tick median (ms)"] = f"{1e3 * durations[len(durations) // 2]:.3f}"
+            values["tick 99th percentile (ms)"] = f"{1e3 * durations[len(durations) * 99 // 100]:.3f}"
+        if estimate is not None:
+            for index in range(len(estimate.body.own_names), len(estimate.names)):
+                stddev = math.sqrt(max(estimate.covariance[index, index], 0.0))
+                values[estimate.names[index]] = f"{estimate.mean[index]:.4f} ± {stddev:.4f}"
+        lost_fixes = status == "dead reckoning" and self._estimator.body.anchored
+        return self._status(
+            "filter", status + "." * bool(problems), problems, values, status == "waiting" or lost_fixes
+        )
+
+    def _of_source(self, source: Source, problems: Sequence[Problem]) -> Any:
+        values: dict[str, Any] = {
+            "topic": self._node.resolve_topic_name(source.topic),
+            "received": source.received,
+        }
+        if source.sensor is not None:
+            health = self._estimator.health[source.sensor]
+            silent = any(problem.code == "silent" for problem in problems)
+            values |= health.counts | {
+                "rate (Hz)": f"{0.0 if silent else health.rate:.1f}",
+                "lag (s)": f"{health.lag:.3f}",
+                "test ratio": f"{health.test_ratio:.2f}",
+            }
+        values["dropped"] = source.dropped
+        summary = "" if problems else "OK" if source.received else "Nothing has arrived yet."
+        return self._status(source.name, summary, problems, values, warn=False)
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)

@@ -1,0 +1,173 @@
+"""The node's subscriptions to sensors and commands."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import itemgetter
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from kalman_ros.fusion.estimator import COMMAND_TYPES, Estimator
+from kalman_ros.problems import similar_topic_hint
+from kalman_ros.ros.fast_path import RawQueue
+from kalman_ros.ros.interfaces import find_interface
+
+_BUSY_SHARE = 0.5  # of the time, for fusing; the rest keeps the output on time
+_BURST = 0.25  # seconds of fusing that a backlog may take at once
+_SILENT_AFTER = 3.0
+
+
+@dataclass
+class Source:
+    """One topic, and who takes it: a sensor by name, or None for commands."""
+
+    sensor: str | None
+    topic: str
+    types: tuple[str, ...]
+    kind: str = ""
+    queue: RawQueue | None = None
+    heard_at: float = 0.0
+    """On the monotonic clock."""
+    received: int = 0
+    dropped: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.sensor or "command"
+
+
+Taken = list[tuple[Source, list[tuple[bytes, int]]]]
+
+
+class Inbox:
+    """Subscribes in whichever type is published, and hands what has come to the estimator."""
+
+    def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool) -> None:
+        self._node, self._estimator, self._has_default_sensors = node, estimator, has_default_sensors
+        config = estimator.config
+        # Best effort hears reliable and best-effort publishers alike.
+        self._qos = QoSProfile(depth=config.queue_size, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.sources = [
+            Source(name, channel.sensor.settings.topic, channel.sensor.message_types)
+            for name, channel in estimator.channels.items()
+        ]
+        if config.command.topic:
+            self.sources.append(Source(None, config.command.topic, COMMAND_TYPES))
+        self._opened = self._credited_at = time.monotonic()
+        self._credit, self._spent, self._fused = _BURST, 0.01, 200.0
+        for source in self.sources:
+            if len(source.types) == 1:
+                self._subscribe(source, source.types[0])
+
+    def _subscribe(self, source: Source, kind: str) -> None:
+        if source.queue is not None:
+            source.queue.close()
+        source.kind, source.queue = kind, None
+        try:
+            source.queue = RawQueue(self._node, find_interface(kind), source.topic, self._qos)
+        except RuntimeError:  # this node already has the topic in another type; `look_for_trouble` says so
+            source.kind = ""
+
+    def _published_types(self, source: Source) -> list[str]:
+        resolved = self._node.resolve_topic_name(source.topic)
+        return [publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(resolved)]
+
+    def follow_types(self) -> None:
+        """Subscribe to each quiet topic in the type that it is now published in."""
+        now = time.monotonic()
+        for source in self.sources:
+            if len(source.types) > 1 and now - source.heard_at > 1.0:
+                usable = [kind for kind in self._published_types(source) if kind in source.types]
+                if usable and source.kind not in usable:
+                    self._subscribe(source, usable[0])
+
+    def is_optional(self, source: Source) -> bool:
+        """Say whether it is no fault that nothing has ever come from this source."""
+        if source.received:
+            return False
+        anything_heard = any(other.received for other in self.sources)
+        return (
+            source.topic == "cmd_vel"
+            if source.sensor is None
+            else self._has_default_sensors and anything_heard
+        )
+
+    def look_for_trouble(self) -> None:
+        """Report topics that are silent or have the wrong type."""
+        now, problems = time.monotonic(), self._estimator.problems
+        for source in self.sources:
+            interval = self._estimator.health[source.sensor].interval if source.sensor else 0.0
+            if now - max(source.heard_at, self._opened) < max(_SILENT_AFTER, 3 * interval):
+                continue
+            found = self._published_types(source)
+            wrong = bool(found) and source.kind not in found
+            if not wrong and source.sensor is None and (source.received or self.is_optional(source)):
+                continue  # commands come and go
+            topic = self._node.resolve_topic_name(source.topic)
+            hint = similar_topic_hint(topic, source.types, self._others_topics())
+            key = f"sensors.{source.sensor}.topic" if source.sensor else "command.topic"
+            if wrong:
+                wanted = " or ".join(source.types)
+                problems.report(
+                    source.name, "wrong_type", topic=topic, found=found[0], wanted=wanted, hint=hint, key=key
+                )
+            elif hint or not self.is_optional(source):
+                problems.report(source.name, "silent", topic=topic, hint=hint, key=key)
+
+    def _others_topics(self) -> dict[str, list[str]]:
+        """Return the topics that others publish, and that no source here already takes."""
+        node = self._node
+        own = {publisher.topic_name for publisher in node.publishers}
+        own.update(node.resolve_topic_name(source.topic) for source in self.sources if source.received)
+        topics = node.get_topic_names_and_types()
+        return {name: types for name, types in topics if name not in own and node.count_publishers(name)}
+
+    def take(self) -> Taken:
+        return [
+            (source, batch) for source in self.sources if source.queue and (batch := source.queue.drain())
+        ]
+
+    def deliver(self, taken: Taken, now: float, on_system_clock: bool, then: Callable[[], None]) -> None:
+        """Hand over as much as there is time to fuse, dropping the oldest of the rest, and call `then` to fuse it."""
+        estimator, moment, started = self._estimator, time.monotonic(), time.thread_time()
+        self._credit = min(self._credit + _BUSY_SHARE * (moment - self._credited_at), _BURST)
+        self._credited_at = moment
+        limit = _fair_share([len(batch) for _, batch in taken], self._credit * self._fused / self._spent)
+        arrivals = []
+        for source, batch in taken:
+            source.heard_at, source.received = moment, source.received + len(batch)
+            if len(batch) > limit or len(batch) == self._qos.depth > 1:
+                source.dropped += max(len(batch) - limit, 0)
+                estimator.problems.report(source.name, "overload")
+            for data, received_ns in batch[-limit:]:
+                arrival = received_ns / 1e9
+                arrivals.append(
+                    (arrival if on_system_clock and 0 <= now - arrival < 60 else now, source, data)
+                )
+        arrivals.sort(key=itemgetter(0))
+        for arrival, source, data in arrivals:
+            if source.sensor is None:
+                estimator.receive_command(source.kind, data, arrival)
+            else:
+                estimator.receive(source.sensor, source.kind, data, arrival)
+        then()
+        if arrivals:
+            spent = time.thread_time() - started
+            self._credit -= spent
+            self._spent, self._fused = 0.95 * self._spent + spent, 0.95 * self._fused + len(arrivals)
+
+    def close(self) -> None:
+        for source in self.sources:
+            if source.queue is not None:
+                source.queue.close()
+
+
+def _fair_share(counts: list[int], affordable: float) -> int:
+    """Return how many messages each topic may keep, so that a flood on one does not starve the others."""
+    for position, count in enumerate(sorted(counts)):
+        share = affordable / (len(counts) - position)
+        if count > share:
+            return max(int(share), 1)
+        affordable -= count
+    return max(counts, default=1)

@@ -1,0 +1,120 @@
+"""What a configured node does, tick by tick."""
+
+import math
+import time
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.fusion.estimator import CLOCK_BACK, Estimator
+from kalman_ros.ros.diagnostics import Diagnostics
+from kalman_ros.ros.fast_path import RawQueue
+from kalman_ros.ros.inbox import Inbox
+from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.outlet import Outlet
+from kalman_ros.ros.transforms import Transforms
+from kalman_ros.sensors.covariance import variances, xy_covariance
+from kalman_ros.sensors.mounting import is_rotation, yaw_of
+from kalman_ros.wire import messages as kinds
+from kalman_ros.wire.decode import DECODERS, DecodeError
+
+_GLANCE_INTERVAL = 0.1
+_REPORT_INTERVAL = 0.95
+_CLOCK_PATIENCE = 3.0
+_HAND_SET_VARIANCES = (0.25, 0.25, 0.07)  # what RViz gives a pose that is clicked
+
+
+class Loop:
+    """Owns every topic of the node. Each method runs under the node's lock."""
+
+    def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool) -> None:
+        self._node, self._estimator, self._clock = node, estimator, node.get_clock()
+        self._transforms = Transforms(node, estimator)
+        self._outlet = Outlet(node, estimator, self._transforms.tree.local)
+        self._inbox = Inbox(node, estimator, has_default_sensors)
+        self._diagnostics = Diagnostics(node, estimator, self._inbox)
+        pose, qos = (
+            find_interface(kinds.POSE_WITH_COVARIANCE),
+            QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT),
+        )
+        self._pose_queues = [RawQueue(node, pose, topic, qos) for topic in ("set_pose", "initialpose")]
+        self._estimate: Estimate | None = None
+        self._stamp_ns, self._on_system_clock = 0, True
+        self._glanced = self._reported = -math.inf
+        self._ticked = time.monotonic()
+
+    def discard_waiting(self) -> None:
+        """Forget what came while the node was inactive."""
+        self._inbox.take()
+        self._ticked = time.monotonic()
+
+    def tick(self) -> None:
+        """Fuse what has arrived, predict to now, and publish."""
+        started, estimator = time.monotonic(), self._estimator
+        taken = self._inbox.take()
+        stamp_ns = self._clock.now().nanoseconds
+        now = stamp_ns / 1e9
+        estimator.set_clock(now)
+        if stamp_ns < self._stamp_ns - CLOCK_BACK * 1e9:
+            taken, self._stamp_ns = [], 0  # they may be from either side of the jump
+        if started - self._glanced >= _GLANCE_INTERVAL:
+            self._glance(started)
+            self._take_poses(now)
+        self._inbox.deliver(taken, now, self._on_system_clock, lambda: estimator.advance(now))
+        estimate = self._estimate = estimator.estimate(now)
+        if estimate is not None and stamp_ns > self._stamp_ns:
+            self._stamp_ns = stamp_ns
+            self._outlet.publish(estimate, stamp_ns)
+            self._transforms.read_others()
+            self._transforms.publish(estimate, stamp_ns)
+            self._outlet.publish_optional(estimate, stamp_ns)
+        self._ticked = time.monotonic()
+        self._diagnostics.tick_durations.append(self._ticked - started)
+
+    def _glance(self, moment: float) -> None:
+        """Do what need not be done on every tick."""
+        self._glanced = moment
+        self._on_system_clock = not self._clock.ros_time_is_active
+        self._transforms.read_static()
+        self._inbox.follow_types()
+        self._outlet.count_listeners()
+        self._outlet.publish_datum(self._stamp_ns)
+
+    def keep_house(self, active: bool) -> None:
+        """Called on a steady clock, so that it also runs while simulated time stands still."""
+        moment = time.monotonic()
+        if moment - self._glanced >= _GLANCE_INTERVAL:
+            self._glance(moment)
+        self._transforms.review_listening()
+        if active and moment - self._reported >= _REPORT_INTERVAL:
+            self._reported = moment
+            if moment - self._ticked < _CLOCK_PATIENCE + 1 / self._estimator.config.rate:
+                self._inbox.look_for_trouble()
+            elif not self._on_system_clock:
+                self._estimator.problems.report("filter", "no_clock")
+            self._diagnostics.publish(self._estimate)
+
+    def _take_poses(self, now: float) -> None:
+        estimator = self._estimator
+        for data, _ in [message for queue in self._pose_queues for message in queue.drain()]:
+            try:
+                pose = DECODERS[kinds.POSE_WITH_COVARIANCE](data)
+            except DecodeError:
+                continue
+            x, y, _ = pose.position
+            if pose.frame not in ("", estimator.config.frames.map) or not (
+                is_rotation(pose.orientation) and math.hypot(x, y) < 1e8
+            ):
+                estimator.problems.report("filter", "bad_set_pose", frame=estimator.config.frames.map)
+                continue
+            given = variances(pose.covariance, (0, 1, 5), lambda _: None)
+            var_x, var_y, var_yaw = (
+                min(value or usual, 1e6) for value, usual in zip(given, _HAND_SET_VARIANCES, strict=True)
+            )
+            covariance = (var_x, xy_covariance(pose.covariance, given[0], given[1]), var_y, var_yaw)
+            estimator.set_pose(now, x, y, yaw_of(pose.orientation), covariance)
+
+    def close(self) -> None:
+        for part in (self._diagnostics, self._inbox, self._outlet, self._transforms, *self._pose_queues):
+            part.close()

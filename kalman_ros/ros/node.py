@@ -1,0 +1,119 @@
+"""The managed node: a thin shell round the estimator."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from threading import RLock
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+from kalman_ros.config.load import load_route
+from kalman_ros.config.parse import configures_sensors, parse_config
+from kalman_ros.config.schema import NODE_NAME
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.ros import parameters
+from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.loop import Loop
+from kalman_ros.ros.services import offer_services
+from kalman_ros.wire import messages as kinds
+
+_HOUSEKEEPING_INTERVAL = 0.5
+_OPTIONAL = {
+    kinds.FILTER_STATE: "~/state, ~/innovations and the datum services (kalman_ros was not built with colcon)",
+    kinds.TRANSFORMS: "/tf and /tf_static (tf2_msgs is not installed)",
+}
+
+
+class KalmanNode(LifecycleNode):
+    """Services run on another thread than the timers, so everything that touches the filter takes the lock."""
+
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME, automatically_declare_parameters_from_overrides=True)
+        values = parameters.given_values(self)
+        self._config = parse_config(values)
+        self._has_default_sensors = not configures_sensors(values)
+        self._route = load_route(self._config)
+        self._estimator = Estimator(self._config, self._route)
+        self._filter_lock = RLock()
+        self._loop: Loop | None = None
+        self._active = False
+
+        parameters.declare_all(self, self._config)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        for service in self.services:
+            if service.srv_name.endswith("change_state"):
+                service.callback = partial(_refusing_on_error, service.callback)
+        offer_services(self, self._filter_lock, lambda: self._estimator)
+        self.create_timer(1 / self._config.rate, self._tick)
+        self.create_timer(
+            _HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        if missing := [what for kind, what in _OPTIONAL.items() if find_interface(kind) is None]:
+            self.get_logger().warning(f"Running without {', and without '.join(missing)}.")
+        if self._config.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def _tick(self) -> None:
+        with self._filter_lock:
+            if self._loop is not None and self._active:
+                self._loop.tick()
+
+    def _keep_house(self) -> None:
+        with self._filter_lock:
+            if self._loop is not None:
+                self._loop.keep_house(self._active)
+
+    def _on_parameters(self, changes: Sequence[Any]) -> Any:
+        try:
+            with self._filter_lock:
+                parameters.change(self._estimator, changes)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def on_configure(self, state: Any) -> Any:
+        with self._filter_lock:
+            try:
+                self._loop = Loop(self, self._estimator, self._has_default_sensors)
+            except Exception as error:  # rclpy would swallow it
+                self.get_logger().error(f"Cannot create the topics: {error}")
+                return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        with self._filter_lock:
+            if self._loop is not None:
+                self._loop.discard_waiting()
+            self._active = True
+        config = self._config
+        sensors = ", ".join(self.resolve_topic_name(sensor.topic) for sensor in config.sensors.values())
+        self.get_logger().info(f"Estimating {config.model} at {config.rate:g} Hz from {sensors}.")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._active = False
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        with self._filter_lock:
+            if self._loop is not None:
+                self._loop.close()
+            self._loop, self._active = None, False
+            self._estimator = Estimator(self._config, self._route)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> Any:
+        return self.on_cleanup(state)
+
+
+def _refusing_on_error(change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+    """rclpy raises on a transition that the present state does not have, which would end the node."""
+    try:
+        return change_state(request, response)
+    except RuntimeError:
+        response.success = False
+        return response

@@ -1,0 +1,102 @@
+"""The node's estimate topics."""
+
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.geo.datum import Datum
+from kalman_ros.outputs import messages
+from kalman_ros.outputs.local import LocalOdometry
+from kalman_ros.records import Record
+from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.markers import Markers, Trail
+from kalman_ros.wire import messages as kinds
+from kalman_ros.wire.encode import encode
+from kalman_ros.wire.messages import Fix
+
+_TOPICS: dict[str, tuple[str, Any]] = {
+    "odometry/filtered": (kinds.ODOMETRY, 10),
+    "odometry/local": (kinds.ODOMETRY, 10),
+    "pose/filtered": (kinds.POSE_WITH_COVARIANCE, 10),
+    "gps/filtered": (kinds.FIX, 10),
+    "~/state": (kinds.FILTER_STATE, 10),
+    "~/innovations": (kinds.INNOVATION, 1000),
+    "~/path": ("nav_msgs/msg/Path", 1),
+    "~/markers": ("visualization_msgs/msg/MarkerArray", 1),
+    "~/datum": (kinds.FIX, QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)),
+}
+_DRAWING_INTERVAL = 0.25
+
+
+class Outlet:
+    """Builds each optional message only while someone listens."""
+
+    def __init__(self, node: Node, estimator: Estimator, local: LocalOdometry) -> None:
+        self._node, self._estimator, self._local, self._frames = (
+            node,
+            estimator,
+            local,
+            estimator.config.frames,
+        )
+        self._publishers = {
+            topic: node.create_publisher(message_class, topic, qos)
+            for topic, (kind, qos) in _TOPICS.items()
+            if (message_class := find_interface(kind)) is not None
+        }
+        self._heard: dict[str, Any] = {}
+        self._datum: Datum | None = None
+        self._trail, self._markers, self._drawn_at = Trail(), Markers(estimator), 0.0
+        estimator.listeners.append(self._note)
+
+    def count_listeners(self) -> None:
+        self._heard = {topic: out for topic, out in self._publishers.items() if out.get_subscription_count()}
+
+    def _note(self, record: Record) -> None:
+        if "x" in record.readings:
+            self._markers.add_fix(record)
+        if publisher := self._heard.get("~/innovations"):
+            publisher.publish(messages.innovation_bytes(record, self._frames.map))
+
+    def publish(self, estimate: Estimate, stamp_ns: int) -> None:
+        """Publish the one message that goes out before all else."""
+        data = messages.odometry_bytes(estimate.kinematics, stamp_ns, self._frames.map, self._frames.base)
+        self._publishers["odometry/filtered"].publish(data)
+
+    def publish_optional(self, estimate: Estimate, stamp_ns: int) -> None:
+        heard, frames, motion = self._heard, self._frames, estimate.kinematics
+        if publisher := heard.get("pose/filtered"):
+            publisher.publish(messages.pose_bytes(motion, stamp_ns, frames.map))
+        if publisher := heard.get("odometry/local"):
+            publisher.publish(
+                messages.odometry_bytes(self._local.kinematics(motion), stamp_ns, frames.odom, frames.base)
+            )
+        if (publisher := heard.get("gps/filtered")) and (
+            fix := messages.fix_bytes(estimate, self._estimator.surroundings.altitude, stamp_ns, frames.base)
+        ):
+            publisher.publish(fix)
+        if publisher := heard.get("~/state"):
+            publisher.publish(messages.state_bytes(estimate, stamp_ns, frames.map))
+        if abs(estimate.time - self._drawn_at) >= _DRAWING_INTERVAL:
+            self._drawn_at = estimate.time
+            self._trail.add(estimate, stamp_ns)
+            if publisher := heard.get("~/path"):
+                publisher.publish(self._trail.path_bytes(stamp_ns, frames.map))
+            if publisher := heard.get("~/markers"):
+                publisher.publish(self._markers.array())
+
+    def publish_datum(self, stamp_ns: int) -> None:
+        """Publish the datum if it is new."""
+        datum = self._estimator.surroundings.datum
+        if datum is not None and datum is not self._datum:
+            self._datum = datum
+            fix = Fix(
+                0.0, self._frames.map, 0, datum.latitude, datum.longitude, datum.altitude, (0.0,) * 9, 0
+            )
+            self._publishers["~/datum"].publish(encode(kinds.FIX, fix, stamp_ns))
+
+    def close(self) -> None:
+        for publisher in self._publishers.values():
+            self._node.destroy_publisher(publisher)

@@ -1,0 +1,60 @@
+"""The schema as ROS parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from kalman_ros.config.parse import checked_value, is_ros_parameter, parameters
+from kalman_ros.config.reference import constraints
+from kalman_ros.config.schema import Config
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.estimator import Estimator
+
+
+def given_values(node: Node) -> dict[str, Any]:
+    """Return what the user set, on a node that declared all its overrides."""
+    given = node.get_parameters_by_prefix("")
+    return {name: parameter.value for name, parameter in given.items() if not is_ros_parameter(name)}
+
+
+def declare_all(node: Node, config: Config) -> None:
+    """Declare every parameter with its checked value and its description."""
+    for key, owner, attribute, rule in parameters(config):
+        descriptor = ParameterDescriptor(
+            description=rule.description, additional_constraints=constraints(rule), dynamic_typing=True
+        )
+        if node.has_parameter(key):
+            node.undeclare_parameter(key)
+        node.declare_parameter(key, getattr(owner, attribute), descriptor, ignore_override=True)
+
+
+def change(estimator: Estimator, changes: Sequence[Any]) -> None:
+    """Apply all these parameters to the running filter, or none and raise InputError."""
+    known = {key: place for key, *place in parameters(estimator.config)}
+    undo = []
+    try:
+        for parameter in changes:
+            if is_ros_parameter(parameter.name):
+                continue
+            owner, attribute, rule = known[parameter.name]
+            old = getattr(owner, attribute)
+            value = (
+                None
+                if old is None and parameter.value is None
+                else checked_value(parameter.name, parameter.value, rule)
+            )
+            if value != old and not rule.live:
+                raise InputError(
+                    f"{parameter.name} cannot change while the node runs, since the filter is built on it. "
+                    "Only noise and gates can. Restart the node with the new value."
+                )
+            undo.append((owner, attribute, old))
+            setattr(owner, attribute, value)
+        estimator.apply_settings()
+    except InputError:
+        for owner, attribute, old in reversed(undo):
+            setattr(owner, attribute, old)
+        estimator.apply_settings()
+        raise

@@ -1,0 +1,63 @@
+"""The kalman_simulator executable: a simulated drive, published live."""
+
+import sys
+import time
+from dataclasses import replace
+
+from kalman_ros.errors import InputError
+from kalman_ros.threads import use_one_blas_thread
+
+_PATIENCE = 10.0
+_DAY = 86_400.0
+
+
+def main() -> int:
+    """Drive until `duration` is over or the process is stopped, and return the exit status."""
+    use_one_blas_thread()
+    try:
+        _run()
+    except InputError as error:
+        print(f"kalman_simulator: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        pass
+    return 0
+
+
+def _run() -> None:
+    import rclpy
+    from rcl_interfaces.msg import ParameterDescriptor
+
+    from kalman_ros.ros.interfaces import LATCHED, find_interface
+    from kalman_ros.ros.player import wait_for_listener
+    from kalman_ros.ros.process import ros_context
+    from kalman_ros.simulation.drive import ODOM, STATIC, drive, odometry_transform
+    from kalman_ros.simulation.scenario import SCENARIOS
+    from kalman_ros.wire import messages as kinds
+
+    with ros_context(sys.argv[1:]):
+        node = rclpy.create_node("kalman_simulator")
+        name, seed, duration = (
+            node.declare_parameter(key, default, ParameterDescriptor(dynamic_typing=True)).value
+            for key, default in (("scenario", "ground_vehicle"), ("seed", 0), ("duration", _DAY))
+        )
+        if name not in SCENARIOS or not isinstance(duration, int | float) or not 0 < duration <= _DAY:
+            raise InputError(
+                f"scenario must be one of {', '.join(SCENARIOS)}, and duration up to {_DAY:.0f} s."
+            )
+        scenario = replace(SCENARIOS[name], duration=duration)
+        types = {sent.topic: sent.kind for sent in drive(replace(scenario, duration=0.0))} | {
+            "/tf": kinds.TRANSFORMS
+        }
+        publishers = {
+            topic: node.create_publisher(find_interface(kind), topic, LATCHED if topic == STATIC else 100)
+            for topic, kind in types.items()
+        }
+        wait_for_listener([publishers[ODOM]], _PATIENCE)
+        for sent in drive(scenario, seed, time.time()):
+            time.sleep(max(sent.arrival - time.time(), 0.0))
+            if not rclpy.ok():
+                return
+            publishers[sent.topic].publish(sent.encoded())
+            if sent.topic == ODOM:  # as a base's driver does
+                publishers["/tf"].publish(odometry_transform(sent).encoded())
