@@ -54,8 +54,8 @@ _WORDING = {
     "Check for a wrong first fix, a carried robot or slipping wheels.",
     "heading_lost": "the path driven points another way than the fixes, so the heading is searched again. "
     "Check sensors' yaw_rate_scale and mounting.",
-    "wheel_slip": "the wheels disagree with the other sensors, and are trusted less. "
-    "Check for slip, or sensors.{source}.scale.",
+    "parting": "the fixes and the dead reckoning keep parting, so the covariance is widened. "
+    "Look for slipping wheels, reflected signals, or a wrong scale or sign: kalman-ros check finds those.",
     "outage": "no usable message came for {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
     "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "

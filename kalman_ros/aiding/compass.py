@@ -13,8 +13,8 @@ from kalman_ros.models.ground_vehicle import SPEED, YAW, YAW_RATE
 from kalman_ros.records import FUSED, Part, Record
 
 WHITE_STDDEV = 0.02
-DISTURBANCE_STDDEV = 0.12  # steel nearby, and the robot's own iron
-DISTURBANCE_DISTANCE = 15.0
+DISTURBANCE_STDDEV = 0.15  # steel nearby, and the robot's own iron
+DISTURBANCE_DISTANCE = 20.0
 DISTURBANCE_TURN = 6.0
 DISTURBANCE_TIME = 300.0
 OFFSET_WANDER = 0.002

@@ -8,13 +8,16 @@ DEFAULT_GPS_STDDEV = 2.5  # a consumer receiver under a fairly open sky, on each
 DEFAULT_POSE_STDDEV = 0.3
 LEAST_WHITE_SHARE = 1e-3
 LEAST_DRIFT_SHARE = 0.1
-TREND_TIME = 4.0
+TREND_TIME = 6.0
 UNREST_RISE_TIME = 3.0
-UNREST_FALL_TIME = 40.0
-UNREST_THRESHOLD = 1.5
+UNREST_FALL_TIME = 20.0
+UNREST_THRESHOLD = 1.25
+TROUBLED_UNREST = 30.0
 MAX_UNREST = 400.0
 DEAD_RECKONING_SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
-OUTAGE_UNREST = 4.0
+EVEN_BLAME = 0.7  # m²: fixes that drift this much are as suspect as the wheels
+HABIT_TIME = 200.0
+HABIT_SHARE = 0.7
 
 
 class FixNoise:
@@ -30,7 +33,7 @@ class FixNoise:
         self._settings, self._features, self._drifts = settings, features, drifts
         self.white = self.drift = self.doubt = 0.0
         self._total, self._white_share, self._samples = 0.0, 1.0, 0
-        self._unrest = 1.0
+        self._unrest, self._habit = 1.0, 0.0
         self._last_residual: complex | None = None
         self._trend, self._trend_variance = 0j, 0.0
 
@@ -40,7 +43,7 @@ class FixNoise:
         total = reported or (DEFAULT_GPS_STDDEV if settings.type == "gps" else DEFAULT_POSE_STDDEV) ** 2
         if not self._total / 9 < total < self._total * 9:
             # Another kind of solution, as when RTK comes or goes: what was learned is about the old one.
-            self._white_share, self._samples, self._unrest = 1.0, 0, 1.0
+            self._white_share, self._samples, self._unrest, self._habit = 1.0, 0, 1.0, 0.0
             self.forget_trend()
         self._total = total
         share = self._white_share
@@ -57,14 +60,16 @@ class FixNoise:
             # Until the white share is known, the whole error may as well be drift.
             known_white = self.white * min(1.0, self._samples / 20)
             drift = max(total - known_white, LEAST_DRIFT_SHARE * max(total, self.white))
-        wander = 2 * drift / settings.drift_time
-        wheels_share = DEAD_RECKONING_SLIDE**2 / (DEAD_RECKONING_SLIDE**2 + wander**2)
+        wheels_share = EVEN_BLAME**2 / (EVEN_BLAME**2 + drift**2)
         excess = self._unrest - 1
         self.drift = drift * (1 + excess * (1 - wheels_share))
-        self.doubt = excess * wheels_share * (DEAD_RECKONING_SLIDE + wander)
+        self.doubt = excess * wheels_share * DEAD_RECKONING_SLIDE
 
-    def learn(self, residual: complex, axes: int, elapsed: float, dead_reckoning: bool) -> None:
-        """Take in a residual, scaled so that each axis should have variance 1."""
+    def learn(self, residual: complex, axes: int, elapsed: float, pace: float, predicted: bool) -> None:
+        """Take in a residual, scaled so that each axis should have variance 1.
+
+        `pace` slows the forgetting while parked. Unless the motion was `predicted`, a trend is no fault.
+        """
         if not self._features.adaptive_noise:
             return
         if self._last_residual is not None:
@@ -81,17 +86,16 @@ class FixNoise:
         self._trend_variance = kept**2 * self._trend_variance + axes
         ratio = abs(self._trend) ** 2 / self._trend_variance / UNREST_THRESHOLD
         elapsed = min(elapsed, TREND_TIME / 2)
-        if ratio > 1 and dead_reckoning:  # without it, a trend is only the vehicle accelerating
+        if ratio > 1 and predicted:
             growth = math.log(ratio) * elapsed / UNREST_RISE_TIME
         else:
-            growth = (min(ratio, 1.0) - 1) * elapsed / UNREST_FALL_TIME
-        self._unrest = min(max(self._unrest * math.exp(growth), 1.0), MAX_UNREST)
+            growth = (min(ratio, 1.0) - 1) * elapsed * pace / UNREST_FALL_TIME
+        self._habit += (HABIT_SHARE * math.log(self._unrest) - self._habit) * elapsed / HABIT_TIME
+        self._unrest = min(max(self._unrest * math.exp(growth), math.exp(self._habit)), MAX_UNREST)
 
-    def after_outage(self) -> None:
-        """A receiver that has just found the sky again sees little of it."""
-        self.forget_trend()
-        if self._features.adaptive_noise:
-            self._unrest = max(self._unrest, OUTAGE_UNREST)
+    @property
+    def is_troubled(self) -> bool:
+        return self._unrest > TROUBLED_UNREST
 
     def forget_trend(self) -> None:
         self._last_residual, self._trend, self._trend_variance = None, 0j, 0.0

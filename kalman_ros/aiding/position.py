@@ -20,6 +20,7 @@ OUTAGE_TIME = 5.0
 SOFT_LIMIT = 3.5  # standard deviations beyond which a residual is put down to a jump in the drift
 LAG_STDDEV_PER_INTERVAL = 1.0  # a receiver that reports seldom also takes long
 YAW_DOUBT = 0.002  # rad² of heading slip for each m² of slide
+PARKED_PACE = 0.25  # reflections change mostly as one moves
 _LEAST_OUTLIER = 0.5  # metres: less is the antenna swaying, however precise the receiver
 _LOST_VARIANCE = 1e8
 
@@ -51,7 +52,7 @@ class PositionAid(Aid):
         self._lockout, self._watch = body.remember(Lockout()), body.remember(HeadingWatch())
         self._last_time = self._aged = self._on_track = NEVER
         self._drift_variance, self._lag_open = 0.0, False
-        self._last_position = 0j
+        self._last_position, self._velocity = 0j, np.zeros(len(axes))
 
     def apply(self, record: Record) -> None:
         (x, var_x), (y, var_y) = (record.readings.get(axis, (math.nan, None)) for axis in "xy")
@@ -61,12 +62,13 @@ class PositionAid(Aid):
         elapsed, self._last_time = time - self._last_time, time
         reported = (var_x + var_y) / 2 if var_x and var_y else var_x or var_y
         if OUTAGE_TIME < elapsed < math.inf:
-            noise.after_outage()
+            noise.forget_trend()
             self._lockout.withdraw_support()
             self._watch.restart()
         noise.take_report(reported)
         body.before_fix(time)
         sighting = body.sight(x, y, self._lever(), math.sqrt(noise.white + noise.drift))
+        sighting = self._with_recent_velocity(sighting, elapsed)
         seen = np.flatnonzero(np.isfinite(sighting.measured))
         shape = np.eye(len(sighting.states))
         if reported and var_x and var_y and len(shape) == 2:
@@ -103,6 +105,18 @@ class PositionAid(Aid):
         # A fix is as likely to be wrong along the line as across it, and stays wrong for seconds.
         return white + excess * max(1.0, 2.0 / max(elapsed, 0.01))
 
+    def _with_recent_velocity(self, sighting: Sighting, elapsed: float) -> Sighting:
+        """A late fix trails by the velocity over its lag. The last reading's noise would hide that lag."""
+        fresh = 1 - math.exp(-elapsed / (1.5 * max(elapsed, 0.1))) if elapsed < ALIVE_FOR else 1.0
+        self._velocity = self._velocity + (sighting.velocity - self._velocity) * fresh
+        return sighting._replace(velocity=self._velocity, velocity_rows=sighting.velocity_rows * fresh)
+
+    def _pace(self, sighting: Sighting, elapsed: float) -> float:
+        """Return how fast the error has been changing, as a share of how fast it does on the move."""
+        if elapsed > OUTAGE_TIME or not self.body.is_dead_reckoning(self._last_time):
+            return 1.0
+        return min(PARKED_PACE + abs(_as_complex(sighting.velocity)), 1.0)
+
     def _linearise(self, sighting: Sighting) -> tuple[Array, Array]:
         """Return the residual and its rows of H."""
         mean = self.body.belief.mean
@@ -124,7 +138,7 @@ class PositionAid(Aid):
         if 0.8 * old < new < 1.25 * old:
             new = old  # a report that flickers is not a new error each time
         # A smaller error keeps only its share of the old one, so nothing of a plain fix is left under RTK.
-        kept = math.exp(-since / self.settings.drift_time) * (min(1.0, new / old) if old else 0.0)
+        kept = math.exp(-since * self._pace(sighting, since) / self.settings.drift_time) * (min(1.0, new / old) if old else 0.0)
         body.doubt, self._drift_variance = noise.doubt, new
         slide = noise.doubt * min(since, OUTAGE_TIME)
         with body.edit() as edit:
@@ -185,7 +199,9 @@ class PositionAid(Aid):
             return
 
         self._lockout.agree(min(elapsed, ALIVE_FOR))
-        noise.learn(scaled, len(seen), min(elapsed, ALIVE_FOR), body.is_dead_reckoning(time))
+        noise.learn(scaled, len(seen), min(elapsed, ALIVE_FOR), self._pace(sighting, 0.0), body.predicts_well(time))
+        if noise.is_troubled:
+            record.reason = "parting"
         if self.features.outlier_rejection and abs(scaled) > SOFT_LIMIT:
             jump = abs(error) ** 2 * (1 - (SOFT_LIMIT / abs(scaled)) ** 2) / len(seen)
             with body.edit() as edit:
@@ -218,6 +234,7 @@ class PositionAid(Aid):
     def _accept(self, record: Record) -> None:
         record.verdict = FUSED
         self.body.fix_until = record.time + ALIVE_FOR
+        self.body.note_fix(record.readings.get("y", (math.nan,))[0], self._noise.white + self._noise.drift)
         self.body.after_fix(record.time)
 
     def _is_heading_lost(self, time: float, sighting: Sighting) -> bool:

@@ -12,7 +12,7 @@ from kalman_ros.config.schema import SensorConfig
 from kalman_ros.records import FUSED, Part, Record
 
 # (standard deviation at the start, and how far it wanders in one second)
-SPEED_SCALE = (0.04, 3e-4)  # tyre wear, pressure and load
+SPEED_SCALE = (0.03, 3e-4)  # tyre wear, pressure and load
 WHEEL_TURN_SCALE = (0.05, 5e-4)  # the effective track width depends on the ground
 GYRO_TURN_SCALE = (0.01, 1e-5)
 WHEEL_TURN_BIAS = (0.01, 1e-4)  # unequal wheels

@@ -12,7 +12,7 @@ from kalman_ros.records import Record
 _SETTLING_TIME = 0.3
 _AVERAGING_TIME = 0.5
 _CREEP = 0.004  # m/s or rad/s
-_CARRIED_DOUBT = 0.2  # m²/s
+_CARRIED_DOUBT = 1.0  # m²/s
 
 
 class StandstillAid(Aid):

@@ -148,8 +148,15 @@ class Body:
         """Say whether the motion between fixes is measured."""
         return time < self.speed_until
 
+    def predicts_well(self, time: float) -> bool:
+        """Say whether a run of residuals on one side means trouble, and not merely motion that is unknown."""
+        return self.is_dead_reckoning(time)
+
     def before_fix(self, time: float) -> None:
         """Get ready for a measured position."""
+
+    def note_fix(self, y: float, variance: float) -> None:
+        """Hear the north of a fused fix and the variance of its error, for a body that has no y."""
 
     def after_fix(self, time: float) -> None:
         """Draw conclusions from a measured position that was fused."""

@@ -27,6 +27,7 @@ class TrainBody(Body):
         self.track = track
         self._facing = 1.0
         self._facing_known = True
+        self._north, self._north_variance, self._fixes = 0.0, FLAT_VARIANCE, 0
         self._trial: tuple[float, float, float] | None = (
             None  # time, starting position, distance by the wheels
         )
@@ -54,6 +55,13 @@ class TrainBody(Body):
             rows[1:],
             off_track,
         )
+
+    def note_fix(self, y: float, variance: float) -> None:
+        """Without a track or a set datum, the line is only as far north as the first fix's error. Average that out."""
+        if self.track is None and self.config.datum is None and math.isfinite(y):
+            self._fixes += 1
+            self._north += (y - self._north) / min(self._fixes, 1000)
+            self._north_variance = variance
 
     def lose_heading(self, time: float) -> None:
         self._facing_known, self._trial = False, None
@@ -93,16 +101,17 @@ class TrainBody(Body):
         forward = message.value if isinstance(message, Scalar) else message.linear[0]
         return np.array([forward * (self._facing if self.track is not None else 1.0)]), {}
 
-    def outlook(self) -> float:
-        return self._facing
+    def outlook(self) -> tuple[float, float, float]:
+        return self._facing, self._north, self._north_variance
 
     def kinematics(self, mean: Array, covariance: Array, outlook: Any) -> Kinematics:
+        facing, north, north_variance = outlook
         position, velocity = mean[:2].tolist()
         along, velocity_variance = covariance.diagonal()[:2].tolist()
         twist = planar_covariance(velocity_variance, 0.0, FLAT_VARIANCE, 0.0, 0.0, FLAT_VARIANCE)
         if self.track is None:
-            pose = planar_covariance(along, 0.0, FLAT_VARIANCE, 0.0, 0.0, FLAT_VARIANCE)
-            return Kinematics(position, 0.0, 0.0, 0.0, pose, velocity, 0.0, 0.0, 0.0, twist)
+            pose = planar_covariance(along, 0.0, north_variance, 0.0, 0.0, FLAT_VARIANCE)
+            return Kinematics(position, north, 0.0, 0.0, pose, velocity, 0.0, 0.0, 0.0, twist)
         x, y, heading = self.track.place(position)
         # Within the uncertain stretch the line may bend, which widens the ellipse and the heading.
         reach = max(math.sqrt(along), 5.0)
@@ -116,5 +125,5 @@ class TrainBody(Body):
         pose = planar_covariance(xx, (along - across) * cos * sin, yy, 0.0, 0.0, yaw_variance)
         turn_variance = bend**2 * velocity_variance + (0.001 * velocity) ** 2 + FLAT_VARIANCE
         twist = (*twist[:35], turn_variance)
-        yaw = wrap(heading + (0.0 if outlook > 0 else math.pi))
-        return Kinematics(x, y, 0.0, yaw, pose, outlook * velocity, 0.0, 0.0, bend * velocity, twist)
+        yaw = wrap(heading + (0.0 if facing > 0 else math.pi))
+        return Kinematics(x, y, 0.0, yaw, pose, facing * velocity, 0.0, 0.0, bend * velocity, twist)

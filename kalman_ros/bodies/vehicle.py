@@ -15,8 +15,9 @@ from kalman_ros.models.ground_vehicle import SPEED, YAW, YAW_RATE, GroundVehicle
 from kalman_ros.models.searching_vehicle import ALIGN_COS, ALIGN_SIN, SIDE_SPEED, Mode, SearchingVehicle
 from kalman_ros.wire.messages import Motion, Scalar
 
-FOUND_STDDEV = 0.2  # radians: below this a filter linearised about the heading is safe
+FOUND_STDDEV = 0.25  # radians: below this a filter linearised about the heading is safe
 LOST_STDDEV = 0.7
+_LEAST_SQUARE = 0.6
 _HINT = 0.05  # the length of a guessed alignment: it sets the heading shown, and next to nothing else
 _ALIGN = slice(ALIGN_COS, ALIGN_SIN + 1)
 
@@ -109,6 +110,9 @@ class VehicleBody(Body):
     def is_dead_reckoning(self, time: float) -> bool:
         return time < self.speed_until and (time < self.turn_until or time < self.heading_until)
 
+    def predicts_well(self, time: float) -> bool:
+        return self.is_dead_reckoning(time) and not self.mode.searching
+
     def before_fix(self, time: float) -> None:
         mode = self.mode
         if not (self.is_dead_reckoning(time) or time < self.heading_until):
@@ -123,6 +127,12 @@ class VehicleBody(Body):
         if not self.mode.searching:
             return
         real, imaginary = self.belief.mean[_ALIGN].tolist()
+        # The alignment has length 1. Fixes that stand still would otherwise shrink it for good.
+        shortfall = _LEAST_SQUARE - real**2 - imaginary**2 - self.belief.covariance[_ALIGN, _ALIGN].trace()
+        if shortfall > 0:
+            with self.edit() as edit:
+                edit.widen(ALIGN_COS, shortfall / 2)
+                edit.widen(ALIGN_SIN, shortfall / 2)
         slope = np.array([-imaginary, real]) / max(real**2 + imaginary**2, 1e-12)
         if not 0 < slope @ self.belief.covariance[_ALIGN, _ALIGN] @ slope < FOUND_STDDEV**2:
             return

@@ -130,7 +130,7 @@ class SensorConfig:
         sensor_types=("gps",),
     )
     drift_time: float = _setting(
-        60.0,
+        100.0,
         float,
         "How long the slow error lasts, in seconds.",
         limits=(0.1, 1e6),

@@ -82,8 +82,6 @@ class Scorer:
     def _scored(self) -> tuple[Array, Array]:
         times, points = self.truth_in_map()
         kept = times >= times[0] + (START_UP if times[-1] - times[0] > 2 * START_UP else 0.0)
-        if len(self._estimator.body.position_states()) == 1 and not self._estimator.config.track:
-            points = points * (1.0, 0.0)  # a train along x has no y to be wrong about
         return times[kept], points[kept]
 
     def of_estimate(self) -> Errors:

@@ -8,6 +8,7 @@ from typing import Any
 
 from kalman_ros.aiding.base import Aid
 from kalman_ros.bodies.base import Body
+from kalman_ros.bodies.train import TrainBody
 from kalman_ros.config.parse import suggestion
 from kalman_ros.config.schema import SENSOR_QUANTITIES, SensorConfig
 from kalman_ros.errors import InputError
@@ -75,7 +76,7 @@ class Sensor(ABC):
 
     def _offered(self) -> Sequence[str]:
         """Return the quantities that both the message and the model have."""
-        on_track = getattr(self.body, "track", None) is not None
+        on_track = isinstance(self.body, TrainBody)
         return [
             quantity
             for quantity in SENSOR_QUANTITIES[self.settings.type]

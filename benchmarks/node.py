@@ -1,0 +1,162 @@
+"""Measure the live node against an idle rclpy node, under the reference load.
+
+scripts/with-ros python benchmarks/node.py [--seconds S] [--rounds N] [--soak]
+
+This process publishes the load and listens to odometry/filtered and /tf. The cases take turns.
+The delay runs from publishing an odometry message to receiving the first output stamped after it.
+"""
+
+import argparse
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+
+import numpy as np
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
+from reference_load import reference_load
+
+from kalman_ros.ros.fast_path import RawQueue
+from kalman_ros.ros.interfaces import LATCHED, find_interface
+from kalman_ros.simulation.drive import GPS, IMU, ODOM, STATIC, drive
+from kalman_ros.simulation.faults import faulty_drive
+from kalman_ros.tables import text_table
+from kalman_ros.wire import messages as kinds
+from kalman_ros.wire.decode import DECODERS
+
+WARM_UP = 5.0
+IDLE = [sys.executable, str(Path(__file__).with_name("idle_node.py"))]
+CASES = {
+    "idle node": (IDLE, 1, []),
+    "kalman_node": (["kalman_node"], 1, []),
+    "GPS 200 ms late": (["kalman_node"], 1, ["late-gps"]),
+    "ten times the load": (["kalman_node"], 10, []),
+}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError("the node did not answer")
+        time.sleep(0.05)
+
+
+def send_load(publishers, scenario, faults, process, listen):
+    """Return the count sent on each topic, when each odometry was sent, and samples of (time, CPU, memory)."""
+    start, sent_counts, odometry_times, samples = time.time(), dict.fromkeys(publishers, 0), [], []
+    for sent in faulty_drive(scenario, faults, start=start):
+        if sent.topic in publishers:
+            data = sent.encoded()
+            time.sleep(max(sent.arrival - time.time(), 0.0))
+            if sent.topic == ODOM:
+                odometry_times.append(time.time())
+            publishers[sent.topic].publish(data)
+            sent_counts[sent.topic] += 1
+        if sent.arrival - start >= WARM_UP + len(samples):
+            samples.append((time.time(), sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6))
+            listen()
+    return sent_counts, np.array(odometry_times), np.array(samples)
+
+
+def measure(node, command, times, faults, seconds):
+    types = {sent.topic: sent.kind for sent in drive(reference_load(0.0)) if sent.topic != "truth"}
+    publishers = {
+        topic: node.create_publisher(find_interface(kind), topic, LATCHED if topic == STATIC else 100)
+        for topic, kind in types.items()
+    }
+    deep = QoSProfile(depth=2000)
+    odometry = RawQueue(node, find_interface(kinds.ODOMETRY), "odometry/filtered", deep)
+    transforms = RawQueue(node, find_interface(kinds.TRANSFORMS), "/tf", deep)
+    diagnostics = RawQueue(node, DiagnosticArray, "/diagnostics", QoSProfile(depth=1))
+    outputs, reports = [], []
+
+    def listen():
+        outputs.extend((DECODERS[kinds.ODOMETRY](data).stamp, at / 1e9) for data, at in odometry.drain())
+        transforms.drain()
+
+    def has_report():
+        reports.extend(diagnostics.drain())
+        return len(reports) >= 2
+
+    child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        wait_for(lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel")))
+        time.sleep(1.0)  # discovery in the other direction
+        scenario = reference_load(WARM_UP + seconds, times)
+        counts, sent_at, samples = send_load(publishers, scenario, faults, psutil.Process(child.pid), listen)
+        if command is not IDLE:
+            wait_for(has_report)
+    finally:
+        child.send_signal(signal.SIGINT)
+        child.wait()
+    for queue in (odometry, transforms, diagnostics):
+        queue.close()
+    for publisher in publishers.values():
+        node.destroy_publisher(publisher)
+
+    (first, cpu_first, _), (last, cpu_last, _) = samples[0], samples[-1]
+    stamps, received = np.array([output for output in outputs if first <= output[0] < last]).T
+    sent_at = sent_at[(sent_at > first) & (sent_at < stamps[-1])]
+    delays = 1e3 * (received[np.searchsorted(stamps, sent_at)] - sent_at)
+    figures = {"CPU": (cpu_last - cpu_first) / (last - first), "memory": samples[:, 2], "Hz": len(stamps) / (last - first)}
+    if reports:
+        filter_values, *sources = (
+            {item.key: item.value for item in status.values}
+            for status in deserialize_message(reports[-1][0], DiagnosticArray).status
+        )
+        figures |= {
+            "lost": sum(counts[s["topic"][1:]] - int(s["received"]) + int(s["dropped"]) for s in sources),
+            "tick": [float(filter_values[f"tick {which} (ms)"]) for which in ("median", "99th percentile")],
+            "delay": np.percentile(delays, [50, 99]),
+        }
+    return figures
+
+
+def row(name, runs, idle):
+    def median(figure):
+        return np.median([run[figure] for run in runs], axis=0)
+
+    ratios = [run["CPU"] / yardstick["CPU"] for run, yardstick in zip(runs, idle, strict=True)]
+    cells = [name, f"{median('CPU'):.1%}", f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"]
+    cells += [f"{max(run['memory'].max() for run in runs):.0f}", f"{median('Hz'):.1f}"]
+    if "tick" not in runs[0]:
+        return [*cells, "", "", ""]
+    pairs = [" / ".join(f"{value:.2f}" for value in median(figure)) for figure in ("tick", "delay")]
+    return [*cells, sum(run["lost"] for run in runs), *pairs]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=20)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--soak", action="store_true", help="run the node alone for 10 minutes, for its memory")
+    arguments = parser.parse_args()
+    rclpy.init()
+    node = rclpy.create_node("load")
+    if arguments.soak:
+        figures = measure(node, *CASES["kalman_node"], 600)
+        print("MB at each minute:", *(f"{value:.1f}" for value in figures["memory"][::60]))
+        print(f"{figures['Hz']:.2f} Hz, {figures['lost']} messages lost")
+        return
+    runs = {name: [] for name in CASES}
+    for _ in range(arguments.rounds):
+        for name, case in CASES.items():
+            runs[name].append(measure(node, *case, arguments.seconds))
+    header = ["case", "of a core", "of the idle node", "MB", "Hz", "lost", "tick ms, 50 / 99%", "delay ms, 50 / 99%"]
+    print(text_table(header, [row(name, results, runs["idle node"]) for name, results in runs.items()]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Time `replay` at rate=10 against rosbags merely reading and decoding the same messages.
+
+scripts/with-ros python benchmarks/replay.py [BAG]...
+
+Also replays a simulated bag and one ten times as long, each in its own process, for time and memory.
+"""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from kalman_ros.threads import use_one_blas_thread
+
+use_one_blas_thread()
+
+from reference_load import reference_load
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+from kalman_ros.bags.reader import Bag
+from kalman_ros.offline.recording import Recording
+from kalman_ros.offline.replay import ReplayOptions, replay
+from kalman_ros.offline.simulate import write_drive
+from kalman_ros.tables import text_table
+
+TYPES = get_typestore(Stores.ROS2_JAZZY)
+# A child's own peak: getrusage would count this process's memory, from before the exec.
+MEASURED = """
+import re, sys, time
+from kalman_ros.cli.main import main
+import kalman_ros.offline.replay
+start = time.process_time()
+main(sys.argv[1:])
+print(time.process_time() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def against_rosbags(path, output):
+    ours, theirs = [], []
+    for _ in range(5):
+        start = time.process_time()
+        with Bag(path) as bag:
+            recording = Recording(bag, {"rate": 10})
+            replay(recording, ReplayOptions(output))
+        middle = time.process_time()
+        with AnyReader([path], default_typestore=TYPES) as reader:
+            used = [connection for connection in reader.connections if connection.topic in recording.wiring]
+            for connection, _, data in reader.messages(used):
+                reader.deserialize(data, connection.msgtype)
+        ours.append(middle - start)
+        theirs.append(time.process_time() - middle)
+    return f"{min(ours):.2f}", f"{min(theirs):.2f}", f"{min(ours) / min(theirs):.1f}"
+
+
+def cost(path, output, *options):
+    command = [sys.executable, "-c", MEASURED, "replay", path, "--set", "rate=10", "-o", output, *options]
+    seconds, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-2:]
+    return f"{float(seconds):.1f}", int(kilobytes) // 1024
+
+
+def main():
+    with TemporaryDirectory() as name:
+        folder, output = Path(name), Path(name, "out.csv")
+        for duration in (120, 1200):
+            write_drive(folder / f"simulated_{duration}_s", reference_load(duration))
+        bags = [folder / "simulated_120_s", *map(Path, sys.argv[1:])]
+        rows = [[bag.parent.name if bag.name == "bag" else bag.name, *against_rosbags(bag, output)] for bag in bags]
+        print(text_table(["bag", "replay (s)", "rosbags (s)", "ratio"], rows), end="\n\n")
+        rows = [
+            [bag.name, *cost(bag, output), *cost(bag, output, "--smooth")]
+            for bag in (folder / "simulated_120_s", folder / "simulated_1200_s")
+        ]
+        print(text_table(["bag", "s", "MB", "--smooth s", "--smooth MB"], rows))
+
+
+if __name__ == "__main__":
+    main()
