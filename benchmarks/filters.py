@@ -46,7 +46,13 @@ def pairs(size):
         return step
 
     def theirs(kalman, *functions):
-        kalman.x, kalman.F, kalman.H, kalman.Q, kalman.R = np.zeros(size), transition, matrix, noise, sensor_noise
+        kalman.x, kalman.F, kalman.H, kalman.Q, kalman.R = (
+            np.zeros(size),
+            transition,
+            matrix,
+            noise,
+            sensor_noise,
+        )
 
         def step():
             kalman.predict()
@@ -60,7 +66,11 @@ def pairs(size):
     def jacobian(_):
         return matrix
 
-    yield "KF", ours(kalman_ros.KalmanFilter, kalman_ros.Observation(matrix)), theirs(filterpy.KalmanFilter(size, 2))
+    yield (
+        "KF",
+        ours(kalman_ros.KalmanFilter, kalman_ros.Observation(matrix)),
+        theirs(filterpy.KalmanFilter(size, 2)),
+    )
     yield (
         "EKF",
         ours(kalman_ros.ExtendedKalmanFilter, kalman_ros.Observation(measure, jacobian)),
@@ -70,7 +80,11 @@ def pairs(size):
     yield (
         "UKF",
         ours(kalman_ros.UnscentedKalmanFilter, kalman_ros.Observation(measure, vectorised=True)),
-        theirs(filterpy.UnscentedKalmanFilter(size, 2, DT, measure, lambda state, _: transition.dot(state), points)),
+        theirs(
+            filterpy.UnscentedKalmanFilter(
+                size, 2, DT, measure, lambda state, _: transition.dot(state), points
+            )
+        ),
     )
 
 
@@ -93,7 +107,10 @@ def main():
     print(text_table(["filter", "states", "µs", "FilterPy µs", "times as fast"], rows), end="\n\n")
     counts = (1000, 10_000, 100_000)
     times = fastest(*map(particle_step, counts), repeats=10, rounds=5)
-    rows = [[count, f"{spent:.0f}", f"{1000 * spent / count:.0f}"] for count, spent in zip(counts, times, strict=True)]
+    rows = [
+        [count, f"{spent:.0f}", f"{1000 * spent / count:.0f}"]
+        for count, spent in zip(counts, times, strict=True)
+    ]
     print(text_table(["particles", "µs", "ns for each"], rows))
 
 

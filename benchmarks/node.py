@@ -92,7 +92,9 @@ def measure(node, command, times, faults, seconds):
 
     child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     try:
-        wait_for(lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel")))
+        wait_for(
+            lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel"))
+        )
         time.sleep(1.0)  # discovery in the other direction
         scenario = reference_load(WARM_UP + seconds, times)
         counts, sent_at, samples = send_load(publishers, scenario, faults, psutil.Process(child.pid), listen)
@@ -110,7 +112,11 @@ def measure(node, command, times, faults, seconds):
     stamps, received = np.array([output for output in outputs if first <= output[0] < last]).T
     sent_at = sent_at[(sent_at > first) & (sent_at < stamps[-1])]
     delays = 1e3 * (received[np.searchsorted(stamps, sent_at)] - sent_at)
-    figures = {"CPU": (cpu_last - cpu_first) / (last - first), "memory": samples[:, 2], "Hz": len(stamps) / (last - first)}
+    figures = {
+        "CPU": (cpu_last - cpu_first) / (last - first),
+        "memory": samples[:, 2],
+        "Hz": len(stamps) / (last - first),
+    }
     if reports:
         filter_values, *sources = (
             {item.key: item.value for item in status.values}
@@ -129,7 +135,11 @@ def row(name, runs, idle):
         return np.median([run[figure] for run in runs], axis=0)
 
     ratios = [run["CPU"] / yardstick["CPU"] for run, yardstick in zip(runs, idle, strict=True)]
-    cells = [name, f"{median('CPU'):.1%}", f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"]
+    cells = [
+        name,
+        f"{median('CPU'):.1%}",
+        f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+    ]
     cells += [f"{max(run['memory'].max() for run in runs):.0f}", f"{median('Hz'):.1f}"]
     if "tick" not in runs[0]:
         return [*cells, "", "", ""]
@@ -141,7 +151,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=20)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--soak", action="store_true", help="run the node alone for 10 minutes, for its memory")
+    parser.add_argument(
+        "--soak", action="store_true", help="run the node alone for 10 minutes, for its memory"
+    )
     arguments = parser.parse_args()
     rclpy.init()
     node = rclpy.create_node("load")
@@ -154,7 +166,16 @@ def main():
     for _ in range(arguments.rounds):
         for name, case in CASES.items():
             runs[name].append(measure(node, *case, arguments.seconds))
-    header = ["case", "of a core", "of the idle node", "MB", "Hz", "lost", "tick ms, 50 / 99%", "delay ms, 50 / 99%"]
+    header = [
+        "case",
+        "of a core",
+        "of the idle node",
+        "MB",
+        "Hz",
+        "lost",
+        "tick ms, 50 / 99%",
+        "delay ms, 50 / 99%",
+    ]
     print(text_table(header, [row(name, results, runs["idle node"]) for name, results in runs.items()]))
 
 

@@ -8,9 +8,15 @@ import numpy as np
 from kalman_ros.errors import InputError
 from kalman_ros.maths import Array, correlation_form
 
+_FLOAT = np.dtype(float)
+
 
 def checked_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """Return `value` as a finite float array of this shape. One number passes for any shape of size 1."""
+    # Summing a short list is several times quicker than np.isfinite.
+    is_array = type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == shape
+    if is_array and len(shape) == 1 and math.isfinite(sum(value.tolist())):
+        return value
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -19,8 +25,7 @@ def checked_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
         if array.size != 1 or math.prod(shape) != 1:
             raise InputError(f"{name} must have the shape {shape}, not {array.shape}")
         array = array.reshape(shape)
-    # Summing a short list is several times quicker than np.isfinite.
-    if not math.isfinite(sum(array.ravel().tolist())) and not np.isfinite(array).all():
+    if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, not {array.tolist()}")
     return array
 

@@ -18,7 +18,7 @@ DISTURBANCE_DISTANCE = 20.0
 DISTURBANCE_TURN = 6.0
 DISTURBANCE_TIME = 300.0
 OFFSET_WANDER = 0.002
-_INTERVAL = 0.2  # an IMU smooths its heading, so closer readings add nothing
+COMPASS_INTERVAL = 0.25  # an IMU smooths its heading, so closer readings add nothing
 _HOPELESS, _HOPELESS_FOR = 0.5, 30.0
 
 
@@ -46,7 +46,7 @@ class CompassAid(Aid):
         record.verdict = FUSED
         body, time, value = self.body, record.time, reading[0]
         elapsed = time - self._last_time
-        if elapsed < _INTERVAL:
+        if time // COMPASS_INTERVAL == self._last_time // COMPASS_INTERVAL:
             return
         self._last_time = time
         body.compass_until = body.turn_until = time + ALIVE_FOR

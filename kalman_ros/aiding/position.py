@@ -138,7 +138,9 @@ class PositionAid(Aid):
         if 0.8 * old < new < 1.25 * old:
             new = old  # a report that flickers is not a new error each time
         # A smaller error keeps only its share of the old one, so nothing of a plain fix is left under RTK.
-        kept = math.exp(-since * self._pace(sighting, since) / self.settings.drift_time) * (min(1.0, new / old) if old else 0.0)
+        kept = math.exp(-since * self._pace(sighting, since) / self.settings.drift_time) * (
+            min(1.0, new / old) if old else 0.0
+        )
         body.doubt, self._drift_variance = noise.doubt, new
         slide = noise.doubt * min(since, OUTAGE_TIME)
         with body.edit() as edit:
@@ -199,7 +201,9 @@ class PositionAid(Aid):
             return
 
         self._lockout.agree(min(elapsed, ALIVE_FOR))
-        noise.learn(scaled, len(seen), min(elapsed, ALIVE_FOR), self._pace(sighting, 0.0), body.predicts_well(time))
+        noise.learn(
+            scaled, len(seen), min(elapsed, ALIVE_FOR), self._pace(sighting, 0.0), body.predicts_well(time)
+        )
         if noise.is_troubled:
             record.reason = "parting"
         if self.features.outlier_rejection and abs(scaled) > SOFT_LIMIT:

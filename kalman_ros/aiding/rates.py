@@ -19,6 +19,10 @@ WHEEL_TURN_BIAS = (0.01, 1e-4)  # unequal wheels
 GYRO_BIAS = (0.01, 3e-5)
 SLIP_TIME = 5.0
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a glitch, unless it stays
+_BLOCK = 0.018  # seconds: quicker readings are averaged, which loses nothing and saves most of the work
+_BLOCK_BESIDE_GYRO = 0.098
+_TURNING = 0.02  # rad/s beyond its noise at which a gyro overrules wheels that stand still
+_CALM = 0.3  # m/s or rad/s: a reading farther off than this does not wait for its block
 _DISAGREEMENT_TIME = 0.5  # how long one wheel's slip in a turn lasts
 
 
@@ -41,6 +45,8 @@ class RateAid(SampledAid):
         self._factors: dict[int, float] = {}
         self._row, self._constant = np.zeros(0), 0.0
         self._refreshed, self._refreshed_value, self._strikes = NEVER, 0.0, 0
+        self._fused_at, self._block_sum, self._block_count = NEVER, 0.0, 0
+        self._calibration = self._spread = self._gain = 0.0  # as of the last update
 
     def _add_term(self, suffix: str, neutral: float, mean: float, spread: tuple[float, float]) -> int:
         name = f"{self.name}_{suffix}"
@@ -75,13 +81,26 @@ class RateAid(SampledAid):
         self._constant = -sum(factor * self._terms[state][0] for state, factor in factors.items())
         self._row, self._factors, self._refreshed, self._refreshed_value = row, factors, time, value
 
+    def _quick_residual(self, value: float) -> float:
+        return value - self.body.belief.mean.item(self.state) - self._calibration
+
+    def _defer(self, record: Record, value: float, noise: float, block: float) -> bool:
+        """Add the reading to the average that will be fused next, if it is not yet time. Return whether so."""
+        if record.time - self._fused_at >= block or abs(residual := self._quick_residual(value)) > _CALM:
+            return False
+        self._block_sum += residual
+        self._block_count += 1
+        record.parts.append(Part(self.quantity, value, residual, self._spread + noise, noise, self._gain))
+        record.verdict = FUSED
+        return True
+
     def _fuse(self, record: Record, value: float, noise: float) -> float:
         """Fuse the reading, unless it is a glitch. Return the residual where it was a surprise, else zero."""
         belief, row = self.body.belief, self._row
         cross = belief.covariance.dot(row)
-        spread = float(row.dot(cross))
-        residual = value - float(row.dot(belief.mean)) - self._constant
-        variance = spread + noise
+        spread, expected = float(row.dot(cross)), float(row.dot(belief.mean)) + self._constant
+        residual, variance = value - expected, spread + noise
+        self._calibration, self._spread = expected - belief.mean.item(self.state), spread
         surprise = residual if residual * residual > self.settings.gate**2 * variance else 0.0
         if surprise and self.features.outlier_rejection:
             if self._strikes < 2 and abs(residual) > _SUDDEN:
@@ -93,9 +112,11 @@ class RateAid(SampledAid):
                 edit.widen(self.state, residual * residual)
             cross = belief.covariance.dot(row)
             spread = float(row.dot(cross))
-        self._strikes = 0
-        belief.nudge(residual, row, noise, cross, spread)
-        record.parts.append(Part(self.quantity, value, residual, variance, noise, spread / (spread + noise)))
+        count = self._block_count + 1
+        belief.nudge((self._block_sum + residual) / count, row, noise / count, cross, spread)
+        self._fused_at, self._block_sum, self._block_count, self._strikes = record.time, 0.0, 0, 0
+        self._gain = spread / (spread * count + noise)
+        record.parts.append(Part(self.quantity, value, residual, variance, noise, self._gain))
         record.verdict = FUSED
         return surprise
 
@@ -114,7 +135,10 @@ class SpeedAid(RateAid):
         if self.features.wheel_scale and body.has_global_sensor:
             self._scale = self._add_term("scale", 1.0, 1.0, SPEED_SCALE)
             self._slip = self._add_term(
-                "slip" if quantity == "speed" else f"slip_{quantity}", 0.0, 0.0, (0.0, 0.0)
+                "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}",
+                0.0,
+                0.0,
+                (0.0, 0.0),
             )
 
     def _factors_for(self, value: float) -> dict[int, float]:
@@ -142,7 +166,7 @@ class SpeedAid(RateAid):
             record.verdict = FUSED  # it goes towards telling the direction
         elif body.still:
             self._hold(record, value, noise)
-        else:
+        elif not self._defer(record, value, noise, _BLOCK):
             self._refresh(time, value, leads=True)
             jump = self._fuse(record, value, noise)
             if jump and self._slip is not None and time < body.fix_until:
@@ -185,30 +209,29 @@ class TurnAid(RateAid):
         body.turn_until = time + ALIVE_FOR
         if self._is_gyro:
             body.gyro_until = time + 0.05 + 2 * self.interval
-            self._refresh(time, value, leads=not body.still)
-            if body.still:
-                self._end_standstill_if_turning(time, value, noise)
+            if (
+                body.still
+                and self._row.size
+                and self._quick_residual(value) ** 2 > 25 * (self._spread + noise) + _TURNING**2
+            ):
+                body.turning_until = time + 0.5
+                body.set_still(False)
         elif body.still:
             self._hold(record, value, noise)
             return
         elif time < body.gyro_until:
-            noise = max(noise, self._noise_beside_gyro(time, value))
-        else:
-            self._refresh(time, value, leads=True)
-        self._fuse(record, value, noise)
+            noise = max(noise, self._noise_beside_gyro(value))
+            if not self._defer(record, value, noise, _BLOCK_BESIDE_GYRO):
+                self._refresh(time, body.belief.mean.item(self.state), leads=False)
+                self._fuse(record, value, noise)
+            return
+        if not self._defer(record, value, noise, _BLOCK):
+            self._refresh(time, value, leads=not body.still)
+            self._fuse(record, value, noise)
 
-    def _end_standstill_if_turning(self, time: float, value: float, noise: float) -> None:
-        belief = self.body.belief
-        residual = value - self._row.dot(belief.mean) - self._constant
-        if residual**2 > 25 * (self._row.dot(belief.covariance.dot(self._row)) + noise) + 0.02**2:
-            self.body.turning_until = time + 0.5
-            self.body.set_still(False)
-
-    def _noise_beside_gyro(self, time: float, value: float) -> float:
+    def _noise_beside_gyro(self, value: float) -> float:
         """Wheels slide in turns and a gyro does not, so their disagreement is the wheels' error."""
-        mean = self.body.belief.mean
-        self._refresh(time, float(mean[self.state]), leads=False)
-        square = (value - float(self._row.dot(mean)) - self._constant) ** 2
+        square = self._quick_residual(value) ** 2
         self._disagreement += (square - self._disagreement) * min(self.interval / 2, 0.2)
         # Readings within one slide repeat one error, so together they count as one.
         return max(self._disagreement, square / 4) * max(1.0, _DISAGREEMENT_TIME / max(self.interval, 1e-3))

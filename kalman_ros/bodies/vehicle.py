@@ -25,7 +25,7 @@ _ALIGN = slice(ALIGN_COS, ALIGN_SIN + 1)
 class VehicleBody(Body):
     """See SearchingVehicle for the modes that this switches between."""
 
-    slack = 0.01
+    slack = 0.016
 
     def __init__(self, config: Config) -> None:
         super().__init__(config, GroundVehicle())

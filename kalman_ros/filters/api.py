@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,7 @@ class Filter:
         self._idle = belief.model.idle_control()
         self._selections: dict[tuple[str, ...], Observation] = {}
         self._model_checked = False
+        self._noise, self._noise_key = np.zeros(0), cast(object, None)
 
     @property
     def mean(self) -> Array:
@@ -69,9 +71,16 @@ class Filter:
         elif self._linear_only:
             raise InputError("observes is a function: give its matrix, or use the ExtendedKalmanFilter")
         else:
-            size = len(measured) if isinstance(measured, Sequence) else np.size(measured)
+            try:
+                size = len(measured)  # type: ignore[arg-type]
+            except TypeError:
+                size = 1
         values = checked_array("measured", measured, (size,))
-        return self._belief.update(values, checked_covariance("covariance", covariance, size), observation)
+        # Most sensors have the same noise every time, and comparing costs less than checking.
+        key = (size, covariance.shape, covariance.tobytes()) if type(covariance) is np.ndarray else None
+        if key is None or key != self._noise_key:
+            self._noise, self._noise_key = checked_covariance("covariance", covariance, size).copy(), key
+        return self._belief.update(values, self._noise, observation)
 
     def _selection(self, observes: str | Sequence[str]) -> Observation:
         try:

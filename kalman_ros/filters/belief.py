@@ -1,11 +1,11 @@
 """The one interface behind which every filter runs. Nothing here checks its arguments."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
+from kalman_ros.errors import InputError
 from kalman_ros.filters.observation import Innovation, Observation
 from kalman_ros.maths import Array, inverse_root
 from kalman_ros.models.base import Model, angle_rows
@@ -56,22 +56,23 @@ class Belief(ABC):
         """Come back to a snapshot."""
 
 
-def whiten(covariance: Array, noise: Array) -> tuple[Array, bool]:
-    """Return W with Wᵀ W = covariance⁻¹, and whether subtracting K S Kᵀ will keep its precision.
+def invert(covariance: Array, noise: Array) -> tuple[Array, bool]:
+    """Return S⁻¹, and whether subtracting K S Kᵀ from P will keep its precision.
 
-    It will not where the noise is a minute share of the covariance. One and two values are
-    written out, because NumPy's general routines cost more than the rest of the update.
+    It will not where the noise is a minute share of S. One and two values are written out,
+    because NumPy's general routines cost more than the rest of the update.
     """
-    if len(covariance) == 1:
-        variance = covariance.item()
-        if 0 < variance < 1e6 * noise.item():
-            return np.array([[variance**-0.5]]), True
-    elif len(covariance) == 2:
+    if len(covariance) == 2:
         (a, b), (_, d) = covariance.tolist()
         (p, q), (_, r) = noise.tolist()
-        if a > 0 and p > 0:
-            rest = d - b * b / a
-            if 1e-6 * d < rest and a < 1e6 * p and d < 1e6 * (r - q * q / p):
-                second = 1 / math.sqrt(rest)
-                return np.array((a**-0.5, 0.0, -b / a * second, second)).reshape(2, 2), True
-    return inverse_root(covariance), False
+        if 0 < a < 1e6 * p and d < 1e6 * (r - q * q / p) and 1e-6 * d < (rest := d - b * b / a):
+            inverse = np.empty((2, 2))
+            inverse[0, 0], inverse[1, 1] = d / a / rest, 1 / rest
+            inverse[0, 1] = inverse[1, 0] = -b / a / rest
+            return inverse, True
+    elif len(covariance) == 1 and 0 < covariance.item() < 1e6 * noise.item():
+        return 1.0 / covariance, True
+    if not np.isfinite(covariance).all():
+        raise InputError("the result of observes, and its Jacobian, must be finite")
+    root = inverse_root(covariance)
+    return root.T.dot(root), False

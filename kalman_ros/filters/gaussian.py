@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalman_ros.filters.belief import Belief, whiten
+from kalman_ros.filters.belief import Belief, invert
 from kalman_ros.filters.observation import Innovation, Observation, linearise
 from kalman_ros.filters.smoother import Smoother
 from kalman_ros.maths import Array, repaired, wrap, wrap_rows
@@ -24,7 +24,8 @@ class Gaussian(Belief):
         self._steps = 0
 
     def predict(self, dt: float, control: Array) -> None:
-        self.transform(*self.model._linearise(self.mean, control, dt))
+        mean, jacobian, noise = self.model._linearise(self.mean, control, dt)
+        self.transform(mean, jacobian, noise)
 
     def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
         """P = F P Fᵀ + Q."""
@@ -47,19 +48,28 @@ class Gaussian(Belief):
 
     def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
         """S = H P Hᵀ + R, K = P Hᵀ S⁻¹, x += K r, P -= K S Kᵀ."""
-        expected, jacobian = linearise(observation, self.mean, len(measured))
-        residual = wrap_rows(measured - expected, observation._angles)
-        cross = self.covariance.dot(jacobian.T)
+        jacobian = observation._matrix
+        if jacobian is None:
+            expected, jacobian = linearise(observation, self.mean, len(measured))
+        else:
+            expected = jacobian.dot(self.mean)
+        residual = measured - expected
+        if observation._angles:
+            wrap_rows(residual, observation._angles)
+        seen = jacobian.dot(self.covariance)
+        cross = seen.T
         covariance = jacobian.dot(cross)
         covariance += noise
-        whitener, precise = whiten(covariance, noise)
-        spread = cross.dot(whitener.T)
+        inverse, precise = invert(covariance, noise)
+        gain = cross.dot(inverse)
         if precise:
-            self.covariance = self.covariance - spread.dot(spread.T)
+            self.covariance = self.covariance - gain.dot(seen)
         else:
-            self._joseph_update(spread.dot(whitener), jacobian, noise)
-        self.mean = wrap_rows(self.mean + spread.dot(whitener.dot(residual)), self.angles)
-        return Innovation(residual, covariance, cross, whitener)
+            self._joseph_update(gain, jacobian, noise)
+        self.mean = self.mean + gain.dot(residual)
+        if self.angles:
+            wrap_rows(self.mean, self.angles)
+        return Innovation(residual, covariance, gain, inverse)
 
     def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
         variance = spread + noise

@@ -39,10 +39,7 @@ class Observation:
 
 
 def linearise(observation: Observation, state: Array, size: int) -> tuple[Array, Array]:
-    """Return the `size` readings expected in this state, and their Jacobian."""
-    matrix = observation._matrix
-    if matrix is not None:
-        return matrix.dot(state), matrix
+    """Return the `size` readings that a function expects in this state, and their Jacobian."""
     expected = checked_array("the result of observes", observation._measure(state), (size,))
     if observation._jacobian is None:
         jacobian: ArrayLike = numerical_jacobian(
@@ -50,6 +47,8 @@ def linearise(observation: Observation, state: Array, size: int) -> tuple[Array,
         )
     else:
         jacobian = observation._jacobian(state)
+    if type(jacobian) is np.ndarray and jacobian.shape == (size, len(state)):
+        return expected, jacobian  # if it is not finite, that shows in S
     return expected, checked_array("the Jacobian of observes", jacobian, (size, len(state)))
 
 
@@ -57,38 +56,31 @@ def measure_columns(observation: Observation, states: Array, size: int) -> Array
     """Return the `size` readings expected for each column of `states`."""
     count = states.shape[1]
     if observation._vectorised:
-        readings = np.array(observation._measure(states), dtype=float)
+        readings = np.asarray(observation._measure(states), dtype=float)
     else:
         readings = np.array([observation._measure(state) for state in states.T], dtype=float).T
     if readings.size != size * count:
         raise InputError(
             f"observes must give {size} values, as many as measured, not {readings.size // count}"
         )
-    if not np.isfinite(readings).all():
-        raise InputError("the result of observes must be finite")
     return readings.reshape(size, count)
 
 
 class Innovation:
     """How one measurement compared with what the filter expected."""
 
-    __slots__ = ("_cross", "_whitener", "covariance", "residual")
+    __slots__ = ("_inverse", "covariance", "gain", "residual")
 
-    def __init__(self, residual: Array, covariance: Array, cross: Array, whitener: Array) -> None:
+    def __init__(self, residual: Array, covariance: Array, gain: Array, inverse: Array) -> None:
         self.residual = residual
         """Measured minus expected, shape (m,)."""
         self.covariance = covariance
         """The covariance expected of the residual, S, shape (m, m)."""
-        self._cross = cross
-        self._whitener = whitener
-
-    @property
-    def gain(self) -> Array:
+        self.gain = gain
         """The Kalman gain K, shape (n, m). For particles, the gain that their spread implies."""
-        gain: Array = self._cross @ self._whitener.T @ self._whitener
-        return gain
+        self._inverse = inverse
 
     @property
     def test_ratio(self) -> float:
         """rᵀ S⁻¹ r / m, which averages 1 when the noise is right."""
-        return float(np.mean((self._whitener @ self.residual) ** 2))
+        return float(self.residual @ self._inverse @ self.residual) / len(self.residual)

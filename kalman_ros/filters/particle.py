@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.filters.belief import Belief
+from kalman_ros.filters.belief import Belief, invert
 from kalman_ros.filters.observation import Innovation, Observation, measure_columns
 from kalman_ros.maths import Array, inverse_root, square_root, wrap_rows
 from kalman_ros.models.base import Model, move_columns
@@ -45,11 +45,11 @@ class Cloud(Belief):
         residual = wrap_rows(measured - expected, observation._angles)
         weighted = deviations * self.weights
         covariance, cross = weighted @ deviations.T + noise, self._deviations @ weighted.T
-        whitener = inverse_root(covariance)
+        inverse, _ = invert(covariance, noise)
+        gain = cross @ inverse
         if not self._reweigh(wrap_rows(measured[:, None] - readings, observation._angles), noise):
-            gain = cross @ whitener.T @ whitener
             self._settle(self.particles + gain @ (residual[:, None] - deviations + self._draw(noise)))
-        return Innovation(residual, covariance, cross, whitener)
+        return Innovation(residual, covariance, gain, inverse)
 
     def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
         if not self._reweigh(residual - row[None] @ self._deviations, np.array([[noise]])):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalman_ros.filters.belief import whiten
+from kalman_ros.filters.belief import invert
 from kalman_ros.filters.gaussian import Gaussian
 from kalman_ros.filters.observation import Innovation, Observation, measure_columns
 from kalman_ros.maths import Array, repaired, square_root, wrap, wrap_rows
@@ -29,7 +29,10 @@ class Unscented(Gaussian):
         beta: float = 2.0,
         kappa: float | None = None,
     ) -> None:
+        from scipy.linalg.lapack import dpotrf  # several times quicker than NumPy's, but slow to load
+
         super().__init__(model, mean, covariance)
+        self._cholesky = dpotrf
         size = len(mean)
         reach_squared = alpha**2 * (3.0 if kappa is None else size + kappa)
         self._pattern = np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)]) * reach_squared**0.5
@@ -39,8 +42,13 @@ class Unscented(Gaussian):
         self._to_root = np.diag(np.sqrt(self._weights))
         self._to_root[:, 0] = self._weights * (beta - alpha**2) ** 0.5
 
+    def _spread(self) -> Array:
+        """Return the sigma points' offsets from the mean."""
+        root, failed = self._cholesky(self.covariance, True)
+        return (square_root(self.covariance) if failed else root).dot(self._pattern)
+
     def predict(self, dt: float, control: Array) -> None:
-        offsets = square_root(self.covariance).dot(self._pattern)
+        offsets = self._spread()
         moved = move_columns(self.model, offsets + self.mean[:, None], control, dt)
         deviations = moved - moved[:, :1]
         for row in self.angles:
@@ -55,20 +63,20 @@ class Unscented(Gaussian):
     def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
         if observation._matrix is not None:
             return super().update(measured, noise, observation)  # exact, so sigma points add nothing
-        offsets = square_root(self.covariance).dot(self._pattern)
+        offsets = self._spread()
         readings = measure_columns(observation, offsets + self.mean[:, None], len(measured))
         deviations = wrap_rows(readings - readings[:, :1], observation._angles)
         residual = wrap_rows(measured - readings[:, 0] - deviations.dot(self._weights), observation._angles)
         reading_root, state_root = deviations.dot(self._to_root), offsets.dot(self._to_root)
-        covariance = reading_root.dot(reading_root.T) + noise
+        covariance = reading_root.dot(reading_root.T)
+        covariance += noise
         cross = state_root.dot(reading_root.T)
-        whitener, precise = whiten(covariance, noise)
-        spread = cross.dot(whitener.T)
+        inverse, precise = invert(covariance, noise)
+        gain = cross.dot(inverse)
         if precise:
-            self.covariance = self.covariance - spread.dot(spread.T)
+            self.covariance = self.covariance - gain.dot(cross.T)
         else:
-            gain = spread.dot(whitener)
             left = state_root - gain.dot(reading_root)
             self.covariance = repaired(left @ left.T + gain @ noise @ gain.T)
-        self.mean = wrap_rows(self.mean + spread.dot(whitener.dot(residual)), self.angles)
-        return Innovation(residual, covariance, cross, whitener)
+        self.mean = wrap_rows(self.mean + gain.dot(residual), self.angles)
+        return Innovation(residual, covariance, gain, inverse)

@@ -47,6 +47,8 @@ class Channel:
             if not record.readings:
                 raise Invalid("nothing_measured")
         except Invalid as invalid:
+            if invalid.code != "repeated_fix":
+                self.stamps.time_of(message.stamp, arrival)  # a wrong clock is worth naming all the same
             self._refuse(record, INVALID, invalid.code, invalid.details)
             return
         time = record.time = self.stamps.time_of(message.stamp, arrival)

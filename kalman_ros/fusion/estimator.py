@@ -247,7 +247,7 @@ class Estimator:
     def warnings(self) -> list[Problem]:
         """Return the problems seen so far."""
         problems = self.problems
-        heard = [channel for channel in self.channels.values() if channel.health.last_usable > NEVER]
-        if heard and all(channel.stamps.on_other_clock for channel in heard):
+        judges = [channel.stamps for channel in self.channels.values()]
+        if any(judge.on_other_clock for judge in judges) and not any(judge.on_this_clock for judge in judges):
             problems.report("filter", "all_other_clock")
         return list(problems.seen.values())

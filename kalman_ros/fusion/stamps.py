@@ -18,7 +18,7 @@ class StampJudge:
         self._stamp, self._stamp_since = NEVER, NEVER
         self._offset: float | None = None
         self._strays = _STRAGGLERS
-        self.on_other_clock = False
+        self.on_other_clock = self.on_this_clock = False
 
     def time_of(self, stamp: float | None, arrival: float) -> float:
         """Return the time at which to fuse a message."""
@@ -34,7 +34,7 @@ class StampJudge:
             self._report("frozen_stamp")
             return arrival
         if -_FUTURE_BEYOND <= lag <= self._too_old:
-            self._strays, self._offset, self.on_other_clock = 0, None, False
+            self._strays, self._offset, self.on_other_clock, self.on_this_clock = 0, None, False, True
             return stamp
         self._strays += 1
         if self._strays <= _STRAGGLERS:
@@ -42,7 +42,7 @@ class StampJudge:
                 return stamp  # one old message among good ones is simply late
             self._report("future_stamp", lead=-lag)
             return arrival
-        self.on_other_clock = True
+        self.on_other_clock, self.on_this_clock = True, False
         self._report("other_clock", lag=lag)
         # The quickest recent delivery gives the clocks' offset, so that arrival jitter stays out.
         offset = (

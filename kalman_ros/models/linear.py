@@ -24,8 +24,8 @@ class MatrixModel(Model):
 
     def move(self, state: Array, control: Array, dt: float) -> Array:
         transition, control_matrix, _ = self._matrices(dt)
-        moved: Array = (transition.dot(state).T + control_matrix.dot(control)).T
-        return moved
+        moved = transition.dot(state)
+        return (moved.T + control_matrix.dot(control)).T if len(control) else moved
 
     def jacobian(self, state: Array, control: Array, dt: float) -> Array:
         return self._matrices(dt)[0]

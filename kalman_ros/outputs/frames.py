@@ -1,5 +1,6 @@
 """Which transforms to publish, and their values (REP 105)."""
 
+import cmath
 import math
 
 from kalman_ros.bodies.base import NEVER
@@ -29,6 +30,8 @@ class FrameTree:
             estimator.config.tf.mode,
         )
         self.local = LocalOdometry(estimator.body)
+        has_place = estimator.body.position_states() or estimator.body.index("z") is not None
+        self._is_silent = self._mode == "none" or not has_place
         self.has_odometry = False
         self._has_other_parent = False
         self._owner: tuple[float, PlanarPose] | None = None
@@ -67,7 +70,7 @@ class FrameTree:
             self.local.start_at(self._owner[1])
         self.local.advance(estimate.time, motion)
         self._first_time = min(self._first_time, estimate.time)
-        if self._mode == "none" or (not body.position_states() and body.index("z") is None):
+        if self._is_silent:
             return []
         pose = PlanarPose(motion.x, motion.y, motion.yaw)
         if self._mode == "map_to_base":
@@ -106,11 +109,12 @@ class FrameTree:
             if past is None:
                 return
             motion, age = past.kinematics, past.time - time
-        turn = -motion.yaw_rate * age
-        back = PlanarPose(0.0, 0.0, turn / 2).then(
-            PlanarPose(-motion.speed * age, -motion.side_speed * age, turn / 2)
+        yaw = motion.yaw - motion.yaw_rate * age
+        place = complex(motion.x, motion.y) - complex(motion.speed, motion.side_speed) * cmath.rect(
+            age, (yaw + motion.yaw) / 2
         )
-        self._correction = PlanarPose(motion.x, motion.y, motion.yaw).then(back).then(odometry.inverse())
+        origin = place - complex(odometry.x, odometry.y) * cmath.rect(1.0, yaw - odometry.yaw)
+        self._correction = PlanarPose(origin.real, origin.imag, yaw - odometry.yaw)
         self._corrected_at = time
 
 

@@ -1,13 +1,16 @@
 """Estimates and records as CDR bytes."""
 
 import math
+from collections.abc import Sequence
+from functools import cache
+from struct import Struct
 
 from kalman_ros.bodies.kinematics import Kinematics
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.records import Record
 from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import Writer, encode
-from kalman_ros.wire.messages import Fix, Floats, Odometry, Pose
+from kalman_ros.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
+from kalman_ros.wire.messages import Fix, Floats, Pose, Transform
 
 _FIX, _COVARIANCE_KNOWN = 0, 3
 _ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
@@ -18,10 +21,35 @@ def heading_quaternion(yaw: float) -> Floats:
     return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
 
 
+@cache
+def _layout(frames: tuple[str, ...], doubles: int, skipped: int = 0) -> tuple[Struct, bytes]:
+    """Return how to pack a stamp, then the given frame names, then doubles; and those names as bytes.
+
+    The messages of every tick are packed in one call. `skipped` bytes come before the stamp.
+    """
+    writer = Writer().numbers("B", 1, (0,) * (skipped + 8))
+    for frame in frames:
+        writer.text(frame)
+    names = writer.doubles((0.0,)).finish()[skipped + 12 : -8]
+    return Struct(f"<{skipped + 4}sii{len(names)}s{doubles}d"), names
+
+
 def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: str) -> bytes:
-    pose = (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance
-    twist = (motion.speed, motion.side_speed, motion.vz), (0.0, 0.0, motion.yaw_rate), motion.twist_covariance
-    return encode(kinds.ODOMETRY, Odometry(0.0, frame, child_frame, *pose, *twist), stamp_ns)
+    layout, names = _layout((frame, child_frame), 85)
+    x, y, z, yaw, pose_covariance, speed, side_speed, vz, yaw_rate, twist_covariance = motion
+    pose = (x, y, z, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2), *pose_covariance)
+    twist = (speed, side_speed, vz, 0.0, 0.0, yaw_rate, *twist_covariance)
+    return layout.pack(LITTLE_ENDIAN, *divmod(stamp_ns, 1_000_000_000), names, *pose, *twist)
+
+
+def transforms_bytes(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
+    if len(transforms) != 1:
+        return encode_transforms(transforms, stamp_ns)
+    _, parent, child, translation, rotation = transforms[0]
+    layout, names = _layout((parent, child), 7, skipped=4)
+    return layout.pack(
+        LITTLE_ENDIAN + b"\1\0\0\0", *divmod(stamp_ns, 1_000_000_000), names, *translation, *rotation
+    )
 
 
 def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:

@@ -1,13 +1,13 @@
 """The node's subscriptions to sensors and commands."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import COMMAND_TYPES, Estimator
 from kalman_ros.problems import similar_topic_hint
 from kalman_ros.ros.fast_path import RawQueue
@@ -128,8 +128,8 @@ class Inbox:
             (source, batch) for source in self.sources if source.queue and (batch := source.queue.drain())
         ]
 
-    def deliver(self, taken: Taken, now: float, on_system_clock: bool, then: Callable[[], None]) -> None:
-        """Hand over as much as there is time to fuse, dropping the oldest of the rest, and call `then` to fuse it."""
+    def deliver(self, taken: Taken, now: float, on_system_clock: bool) -> Estimate | None:
+        """Fuse as much as there is time for, drop the oldest of the rest, and return the estimate."""
         estimator, moment, started = self._estimator, time.monotonic(), time.thread_time()
         self._credit = min(self._credit + _BUSY_SHARE * (moment - self._credited_at), _BURST)
         self._credited_at = moment
@@ -151,11 +151,12 @@ class Inbox:
                 estimator.receive_command(source.kind, data, arrival)
             else:
                 estimator.receive(source.sensor, source.kind, data, arrival)
-        then()
+        estimate = estimator.estimate(now)
         if arrivals:
             spent = time.thread_time() - started
             self._credit -= spent
             self._spent, self._fused = 0.95 * self._spent + spent, 0.95 * self._fused + len(arrivals)
+        return estimate
 
     def close(self) -> None:
         for source in self.sources:

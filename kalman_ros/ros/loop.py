@@ -40,7 +40,7 @@ class Loop:
         )
         self._pose_queues = [RawQueue(node, pose, topic, qos) for topic in ("set_pose", "initialpose")]
         self._estimate: Estimate | None = None
-        self._stamp_ns, self._on_system_clock = 0, True
+        self._stamp_ns, self._on_system_clock = 0, not self._clock.ros_time_is_active
         self._glanced = self._reported = -math.inf
         self._ticked = time.monotonic()
 
@@ -53,7 +53,7 @@ class Loop:
         """Fuse what has arrived, predict to now, and publish."""
         started, estimator = time.monotonic(), self._estimator
         taken = self._inbox.take()
-        stamp_ns = self._clock.now().nanoseconds
+        stamp_ns = time.time_ns() if self._on_system_clock else self._clock.now().nanoseconds
         now = stamp_ns / 1e9
         estimator.set_clock(now)
         if stamp_ns < self._stamp_ns - CLOCK_BACK * 1e9:
@@ -61,8 +61,7 @@ class Loop:
         if started - self._glanced >= _GLANCE_INTERVAL:
             self._glance(started)
             self._take_poses(now)
-        self._inbox.deliver(taken, now, self._on_system_clock, lambda: estimator.advance(now))
-        estimate = self._estimate = estimator.estimate(now)
+        estimate = self._estimate = self._inbox.deliver(taken, now, self._on_system_clock)
         if estimate is not None and stamp_ns > self._stamp_ns:
             self._stamp_ns = stamp_ns
             self._outlet.publish(estimate, stamp_ns)

@@ -38,4 +38,5 @@ def _run(arguments: Sequence[str]) -> None:
     with TemporaryDirectory() as folder, ros_context(tidy_arguments(arguments, Path(folder))):
         node = KalmanNode()
         gc.freeze()  # so that a full collection need not walk every imported module in the middle of a tick
+        gc.set_threshold(20_000)  # a tick makes many tuples and no cycles
         spin(node)

@@ -47,7 +47,7 @@ class KalmanNode(LifecycleNode):
             if service.srv_name.endswith("change_state"):
                 service.callback = partial(_refusing_on_error, service.callback)
         offer_services(self, self._filter_lock, lambda: self._estimator)
-        self.create_timer(1 / self._config.rate, self._tick)
+        self._timer = self.create_timer(1 / self._config.rate, self._tick)
         self.create_timer(
             _HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
@@ -63,6 +63,8 @@ class KalmanNode(LifecycleNode):
                 self._loop.tick()
 
     def _keep_house(self) -> None:
+        if self._timer.time_until_next_call() > 2 * self._timer.timer_period_ns:
+            self._timer.reset()  # the system clock was set back, and the timer would wait for it to return
         with self._filter_lock:
             if self._loop is not None:
                 self._loop.keep_house(self._active)

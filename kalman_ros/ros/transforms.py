@@ -9,11 +9,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.outputs.frames import FrameTree
+from kalman_ros.outputs.messages import transforms_bytes
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.interfaces import LATCHED, find_interface
 from kalman_ros.wire import messages as kinds
 from kalman_ros.wire.decode import DecodeError, decode_transforms
-from kalman_ros.wire.encode import encode_transforms
 
 _LISTEN_FOR = 10.0
 _HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -29,12 +29,13 @@ class Transforms:
         self._node, self._estimator, self._class = node, estimator, find_interface(kinds.TRANSFORMS)
         self.tree = FrameTree(estimator)
         self._static = self._dynamic = self._publisher = None
-        self._sent: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=500)
+        self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=500)
         self._opened = time.monotonic()
         if self._class is not None:
             self._static = RawQueue(node, self._class, "/tf_static", LATCHED)
             if estimator.config.tf.mode != "none":
                 self._publisher = node.create_publisher(self._class, "/tf", 100)
+        self.review_listening()
 
     def read_static(self) -> None:
         for data, _ in self._static.drain() if self._static else ():
@@ -42,11 +43,10 @@ class Transforms:
 
     def review_listening(self) -> None:
         mode = self._estimator.config.tf.mode
-        if mode == "auto":
+        if mode in ("auto", "map_to_odom"):
             wanted = not self.tree.has_odometry
         else:
-            wanted = mode not in ("none", "map_to_odom") and time.monotonic() - self._opened < _LISTEN_FOR
-            wanted |= mode == "map_to_odom" and not self.tree.has_odometry
+            wanted = mode != "none" and time.monotonic() - self._opened < _LISTEN_FOR
         if wanted and self._dynamic is None and self._class is not None:
             self._dynamic = RawQueue(self._node, self._class, "/tf", _HEARING)
         elif not wanted and self._dynamic is not None:
@@ -60,16 +60,17 @@ class Transforms:
             except DecodeError:
                 continue
             for transform in transforms:
-                if (round(transform.stamp * 1e3), transform.translation) not in self._sent:
+                if (transform.stamp, transform.translation) not in self._sent:
                     self.tree.take_foreign(transform)
 
     def publish(self, estimate: Estimate, stamp_ns: int) -> None:
         transforms = self.tree.update(estimate)
         if transforms and self._publisher is not None:
             stamp_ns += round(self._estimator.config.tf.postdate * 1e9)
-            self._publisher.publish(encode_transforms(transforms, stamp_ns))
-            seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
-            self._sent.append((round((seconds + nanoseconds / 1e9) * 1e3), transforms[-1].translation))
+            self._publisher.publish(transforms_bytes(transforms, stamp_ns))
+            if self._dynamic is not None:
+                seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
+                self._sent.append((seconds + nanoseconds / 1e9, transforms[-1].translation))
 
     def close(self) -> None:
         for queue in (self._static, self._dynamic):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.aiding.compass import CompassAid
+from kalman_ros.aiding.compass import COMPASS_INTERVAL, CompassAid
 from kalman_ros.aiding.direct import DirectAid
 from kalman_ros.aiding.rates import TurnAid
 from kalman_ros.bodies.base import Body
@@ -36,6 +36,7 @@ class ImuSensor(Sensor):
         self._axes_from: Mounting | None = None
         self._gravity, self._gravity_samples, self._up_axis = np.zeros(3), 0, "z"
         self._has_turned = False
+        self._heading_stamp = math.inf
 
     def add_aids(self) -> None:
         name, settings, body = self.name, self.settings, self.body
@@ -52,7 +53,7 @@ class ImuSensor(Sensor):
         if mounting is not self._axes_from:
             self._axes_from, self._gravity_samples, self._up_axis = mounting, 0, "z"
             self._forward, _, self._up = map(tuple, mounting.rotation.tolist())
-        if not self.is_mounting_known:
+        if not self.is_mounting_known and (self._gravity_samples < _GRAVITY_SAMPLES or self._up_axis != "z"):
             self._level(message)
         up = self._up
         if message.angular_covariance[0] != _ABSENT and "yaw_rate" in self.use:
@@ -60,7 +61,11 @@ class ImuSensor(Sensor):
             scale, variance = self.settings.yaw_rate_scale, self._upward_variance(message.angular_covariance)
             rate = z if up[2] == 1.0 else x * up[0] + y * up[1] + z * up[2]
             self._put(record.readings, "yaw_rate", scale * rate, variance and variance * scale * scale)
-        if message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
+        # The compass takes only the first heading of each interval, so the rest need not be worked out.
+        stamp, last = message.stamp, self._heading_stamp
+        is_skipped = stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
+        if not is_skipped and message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
+            self._heading_stamp = stamp
             self._read_heading(message, record)
         if not record.readings:
             raise Invalid("nothing_measured")

@@ -7,14 +7,14 @@ from typing import Any
 from kalman_ros.wire import messages as kinds
 from kalman_ros.wire.messages import Transform
 
-_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
+LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 
 
 class Writer:
     """Builds one message, field by field."""
 
     def __init__(self) -> None:
-        self._data = bytearray(_LITTLE_ENDIAN)
+        self._data = bytearray(LITTLE_ENDIAN)
 
     def numbers(self, code: str, size: int, values: Sequence[Any]) -> "Writer":
         """Append numbers of one struct code and byte size."""
