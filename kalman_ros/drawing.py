@@ -1,0 +1,35 @@
+"""What the plots of the examples and of the report share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+
+from kalman_ros.maths import CHI_SQUARE_95, Array
+
+ESTIMATE, MEASURED, REJECTED, TRUTH = "#1f5fd0", "#e69f00", "#d0021b", "#111111"
+
+
+def panels(rows: int, columns: int, width: float = 11.0, height: float = 2.6) -> tuple[Any, Any]:
+    """Return a figure that needs no screen, and its axes as a 2D array. `height` is that of one row."""
+    figure = Figure(figsize=(width, height * rows), constrained_layout=True)
+    axes = figure.subplots(rows, columns, squeeze=False)
+    for panel in axes.flat:
+        panel.grid(alpha=0.25)
+    return figure, axes
+
+
+def draw_band(panel: Any, times: Array, means: Array, variances: Array, label: str = "estimate") -> None:
+    """Draw an estimate with its 95% band."""
+    reach = 1.96 * np.sqrt(np.maximum(variances, 0.0))
+    panel.fill_between(times, means - reach, means + reach, color=ESTIMATE, alpha=0.2, linewidth=0)
+    panel.plot(times, means, color=ESTIMATE, linewidth=1.2, label=label)
+
+
+def draw_ellipse(panel: Any, centre: Array, covariance: Array) -> None:
+    """Draw the ellipse that holds 95% of a position."""
+    values, vectors = np.linalg.eigh(covariance)
+    short, long = 2 * np.sqrt(CHI_SQUARE_95 * np.maximum(values, 0.0))
+    angle = np.degrees(np.arctan2(vectors[1, 1], vectors[0, 1]))
+    panel.add_artist(Ellipse((centre[0], centre[1]), long, short, angle=angle, color=ESTIMATE, alpha=0.2))

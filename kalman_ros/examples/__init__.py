@@ -1,0 +1,1 @@
+"""Textbook problems, run through the public filters and models."""

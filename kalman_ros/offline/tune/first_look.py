@@ -1,0 +1,135 @@
+"""What one replay with the given parameters already shows: calibration, and where to start each noise."""
+
+import math
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.aiding.fix_noise import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.offline.tune.trial import Trials
+from kalman_ros.records import FUSED, Record
+
+_LEAST_READINGS = 100
+_DENSE_INTERVAL = 0.15
+_DRIFTS_TO_TELL = 10
+_RATES = ("speed", "vx", "vy", "yaw_rate")
+
+
+@dataclass
+class Knob:
+    """One positive number to search. `slots` are its places in a list, where the parameter is one."""
+
+    key: str
+    value: float
+    slots: tuple[int, ...] = ()
+    length: int = 0
+    lowest: float = 0.0
+    is_set: bool = False
+    """Whether it goes into the file even if the search does not move it."""
+
+
+@dataclass
+class FirstLook:
+    calibration: dict[str, float] = field(default_factory=dict)
+    knobs: list[Knob] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+    """What is left as it was, and why."""
+
+
+def knob_values(knobs: list[Knob]) -> dict[str, Any]:
+    """Return the knobs that are set, as parameters."""
+    values: dict[str, Any] = {}
+    for knob in knobs:
+        rounded = float(f"{knob.value:.3g}")
+        if knob.is_set and knob.length > 1:
+            row = values.setdefault(knob.key, [0.0] * knob.length)
+            for slot in knob.slots:
+                row[slot] = rounded
+        elif knob.is_set:
+            values[knob.key] = rounded
+    return values
+
+
+def first_look(trials: Trials) -> FirstLook:
+    series: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+
+    def add(record: Record) -> None:
+        for part in record.parts if record.verdict == FUSED else ():
+            reported = record.readings.get(part.quantity, record.readings.get("x", (0.0, None)))[1]
+            series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
+
+    last, _ = trials.replay({}, False, add)
+    if last is None or not series:
+        raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
+    look = FirstLook()
+    for name, sensor in trials.recording.config.sensors.items():
+        rows = {quantity: np.reshape(values, (-1, 4)) for (owner, quantity), values in series.items() if owner == name}
+        rows = {quantity: table for quantity, table in rows.items() if len(table) >= _LEAST_READINGS}
+        _calibrate(look, name, sensor, last)
+        if not rows:
+            look.kept.append(f"sensors.{name}: it has under {_LEAST_READINGS} readings to fit.")
+        elif sensor.type == "gps":
+            _gps_knobs(look, name, sensor, next(iter(rows.values())), trials)
+        else:
+            _white_knobs(look, name, trials.recording.estimator.channels[name].sensor.use, rows)
+    for noise in vars(trials.recording.config.process_noise):
+        if value := getattr(last.body.model, f"{noise}_noise", 0.0):
+            # Slide and slip show only in outages, which the fitted part may not have, so they are never lowered.
+            look.knobs.append(Knob(f"process_noise.{noise}", value, lowest=value * (noise in ("position", "yaw"))))
+    return look
+
+
+def _calibrate(look: FirstLook, name: str, sensor: SensorConfig, last: Estimate) -> None:
+    for setting in ("scale", "yaw_rate_scale", "yaw_rate_bias", "lag"):
+        if f"{name}_{setting}" in last.names:
+            state, old = last.names.index(f"{name}_{setting}"), getattr(sensor, setting)
+            value, stddev = float(last.mean[state]), math.sqrt(max(last.covariance[state, state], 1e-12))
+            is_factor = setting.endswith("scale")
+            if abs(value - (1.0 if is_factor else old)) > 3 * stddev:
+                look.calibration[f"sensors.{name}.{setting}"] = float(f"{value * old if is_factor else value:.5g}")
+
+
+def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[str, Any]) -> None:
+    groups = [group for group in (("x", "y"), ("vx", "vy")) if set(group) <= set(rows)]
+    groups += [(quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)]
+    for group in groups:
+        times, values, noises, _ = rows[group[0]].T
+        if group[0] in ("yaw", "side_speed"):
+            continue  # a compass is wrong by its disturbance, not by white noise
+        stddev = math.sqrt(np.median(noises))
+        if group[0] in _RATES:
+            rough = np.diff(values, 2)[values[1:-1] != 0]  # encoders at rest have no noise to show
+            if np.median(np.diff(times)) > _DENSE_INTERVAL or len(rough) < _LEAST_READINGS or not np.median(np.abs(rough)):
+                look.kept.append(f"sensors.{name}.stddev for {group[0]}: too slow or too smoothed to show its noise.")
+                continue
+            stddev = float(np.median(np.abs(rough))) / 0.6745 / math.sqrt(6)
+        slots = tuple(use.index(quantity) for quantity in group)
+        look.knobs.append(Knob(f"sensors.{name}.stddev", stddev, slots, len(use), lowest=stddev / 1.15, is_set=True))
+
+
+def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, trials: Trials) -> None:
+    _, _, noises, reported = rows.T
+    claims = np.nan_to_num(reported, nan=DEFAULT_GPS_STDDEV**2)
+    if np.percentile(claims, 95) > 9 * np.percentile(claims, 5):
+        look.kept.append(f"sensors.{name}.stddev: the receiver's own figure varies too much to replace by one number.")
+        return
+    white, claim = float(np.median(noises)), float(np.median(claims))
+    drift = sensor.drift_stddev or math.sqrt(max(claim - white, LEAST_DRIFT_SHARE * max(claim, white)))
+    # A receiver that smooths its output hides an error that lasts longer than the bag.
+    can_tell = trials.truth is not None or (
+        trials.fit_seconds > _DRIFTS_TO_TELL * sensor.drift_time and white > LEAST_DRIFT_SHARE * claim
+    )
+    if not can_tell:
+        look.kept.append(f"sensors.{name}.drift_stddev is not lowered: without --truth, a slow error may go unseen.")
+    look.knobs.append(Knob(f"sensors.{name}.stddev", math.sqrt(white), is_set=True))
+    if trials.recording.config.features.gps_drift:
+        look.knobs += [
+            Knob(f"sensors.{name}.drift_stddev", drift, lowest=0.0 if can_tell else drift, is_set=True),
+            Knob(f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time),
+        ]
