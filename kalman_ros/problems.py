@@ -56,7 +56,7 @@ _WORDING = {
     "Check sensors' yaw_rate_scale and mounting.",
     "parting": "the fixes and the dead reckoning keep parting, so the covariance is widened. "
     "Look for slipping wheels, reflected signals, or a wrong scale or sign: kalman-ros check finds those.",
-    "outage": "no usable message came for {gap:.0f} s. Check the sensor and its link.",
+    "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
     "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "
     "Check the model and the noise parameters.",

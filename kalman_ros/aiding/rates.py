@@ -132,7 +132,7 @@ class SpeedAid(RateAid):
     def __init__(self, name: str, settings: SensorConfig, body: Body, quantity: str) -> None:
         super().__init__(name, settings, body, quantity, stddev=0.1, floor=0.02)
         self._scale = self._slip = None
-        if self.features.wheel_scale and body.has_global_sensor:
+        if self.features.wheel_scale:
             self._scale = self._add_term("scale", 1.0, 1.0, SPEED_SCALE)
             self._slip = self._add_term(
                 "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}",

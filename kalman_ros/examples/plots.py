@@ -21,7 +21,13 @@ def _draw_state(panel: Any, steps: Sequence[Step], state: int, **labels: str) ->
     if state < len(steps[0].measured):
         panel.plot(times, _column(steps, "measured", state), ".", color=MEASURED, label="measured")
     panel.plot(times, _column(steps, "truth", state), color=TRUTH, label="true")
-    draw_band(panel, times, _column(steps, "mean", state), _column(steps, "covariance", state)[:, state], "estimated, 95%")
+    draw_band(
+        panel,
+        times,
+        _column(steps, "mean", state),
+        _column(steps, "covariance", state)[:, state],
+        "estimated, 95%",
+    )
     panel.set(**labels)
     return times
 
@@ -66,8 +72,12 @@ def _car_2d() -> Any:
     steps = textbook.car_2d()
     for step in steps:
         draw_ellipse(panel, step.mean, step.covariance[:2, :2])
-    panel.plot(_column(steps, "mean", 0), _column(steps, "mean", 1), "o-", color=ESTIMATE, label="estimated, 95%")
-    panel.plot(_column(steps, "measured", 0), _column(steps, "measured", 1), "x", color=MEASURED, label="measured")
+    panel.plot(
+        _column(steps, "mean", 0), _column(steps, "mean", 1), "o-", color=ESTIMATE, label="estimated, 95%"
+    )
+    panel.plot(
+        _column(steps, "measured", 0), _column(steps, "measured", 1), "x", color=MEASURED, label="measured"
+    )
     panel.set(xlabel="x (m)", ylabel="y (m)", xlim=(0, 42), ylim=(-21, 4), aspect="equal")
     panel.legend()
     return figure

@@ -23,7 +23,10 @@ def _numbers(values: Array, decimals: int = 6) -> str:
 
 def _building() -> str:
     rows = [
-        [f"{step.measured.item():.2f}", *(f"{value.item():.4f}" for value in (step.innovation.gain, step.mean, step.covariance))]
+        [
+            f"{step.measured.item():.2f}",
+            *(f"{value.item():.4f}" for value in (step.innovation.gain, step.mean, step.covariance)),
+        ]
         for step in textbook.building()
     ]
     table = text_table(["measurement", "gain", "estimate", "variance"], rows)
@@ -57,7 +60,9 @@ def _falling_body() -> str:
         for number, step in enumerate(steps, 1)
         if number in (1, 2, 5, 10, 20, len(steps))
     ]
-    return "A body falls from 10000 m. Only its height is measured.\n\n" + text_table(["after", "state", "K", "P"], rows)
+    return "A body falls from 10000 m. Only its height is measured.\n\n" + text_table(
+        ["after", "state", "K", "P"], rows
+    )
 
 
 def _car_2d() -> str:
@@ -71,7 +76,9 @@ def _car_2d() -> str:
 
 
 def _growth() -> str:
-    table = text_table(["filter", "RMSE"], [[name, f"{error:.2f}"] for name, error in growth_errors(_GROWTH_RUNS).items()])
+    table = text_table(
+        ["filter", "RMSE"], [[name, f"{error:.2f}"] for name, error in growth_errors(_GROWTH_RUNS).items()]
+    )
     return f"A belief with two peaks, over {_GROWTH_RUNS} seeded runs of {STEPS} steps.\n\n{table}"
 
 

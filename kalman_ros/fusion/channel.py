@@ -56,7 +56,8 @@ class Channel:
             self._refuse(record, LATE, "late", {"lag": arrival - time})
             return
         if 5.0 < arrival - health.last_usable < 1e9 and arrival - health.last_usable > health.outage_after:
-            sensor.report("outage", gap=arrival - health.last_usable)
+            health.longest_outage = max(health.longest_outage, arrival - health.last_usable)
+            sensor.report("outage", gap=health.longest_outage)
         health.last_usable = arrival
         self._timeline.add(time, self._rank, self._fuse, record)
 

@@ -11,7 +11,7 @@ class Health:
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(VERDICTS, 0)
-        self.interval = self.lag = 0.0
+        self.interval = self.lag = self.longest_outage = 0.0
         self.last_arrival = self.last_usable = NEVER
         self._recent: list[Record] = []
         self._test_ratio = 0.0

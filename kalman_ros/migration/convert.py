@@ -13,7 +13,12 @@ from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.migration.sensors import MASK, Input, merge, read_inputs
 from kalman_ros.migration.source import Section, read_sections
 
-_TF_MODES = {(True, True): "both", (True, False): "map_to_odom", (False, True): "odom_to_base", (False, False): "none"}
+_TF_MODES = {
+    (True, True): "both",
+    (True, False): "map_to_odom",
+    (False, True): "odom_to_base",
+    (False, False): "none",
+}
 _STATES = ("x", "y", "yaw", "vx", "vyaw")
 
 
@@ -37,13 +42,19 @@ class Conversion:
         for item in self.inputs:
             self._add_sensor(item)
         if False in published:
-            self.notes.append("The estimate in the odom frame is now on odometry/local; odometry/filtered is in the map.")
+            self.notes.append(
+                "The estimate in the odom frame is now on odometry/local; odometry/filtered is in the map."
+            )
 
     def _take_filter(self, section: Section) -> bool:
         """Take what is not about one sensor. Return whether the filter's world is the map."""
         values = self.values
         values["rate"] = max(section.number("frequency", 30.0), values.get("rate", 0.0))
-        for ours, theirs, default in (("map", "map_frame", "map"), ("odom", "odom_frame", "odom"), ("base", "base_link_frame", "base_link")):
+        for ours, theirs, default in (
+            ("map", "map_frame", "map"),
+            ("odom", "odom_frame", "odom"),
+            ("base", "base_link_frame", "base_link"),
+        ):
             name = section.text(theirs, default).lstrip("/")
             if values.setdefault(f"frames.{ours}", name) != name:
                 section.drop(theirs, f"another filter of the file has {values[f'frames.{ours}']}")
@@ -61,7 +72,10 @@ class Conversion:
         if section.flag("smooth_lagged_data") and (history := section.number("history_length", 0.0)) > 1.0:
             values["history"] = history
         if section.flag("use_control"):
-            values["command.topic"], values["command.timeout"] = "cmd_vel", section.number("control_timeout", 0.2) or 0.5
+            values["command.topic"], values["command.timeout"] = (
+                "cmd_vel",
+                section.number("control_timeout", 0.2) or 0.5,
+            )
         if section.flag("use_sim_time"):
             values["use_sim_time"] = True
         start = dict(zip(MASK, section.numbers("initial_state", [0.0] * len(MASK), len(MASK)), strict=True))
@@ -75,19 +89,25 @@ class Conversion:
             latitude, longitude, yaw = section.numbers("datum", [], 3)
             self.values["datum"] = [latitude, longitude, 0.0]
             if yaw:
-                section.drop("datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east")
+                section.drop(
+                    "datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east"
+                )
         else:
             section.leave("wait_for_datum")
         angles = ("magnetic_declination_radians", "yaw_offset")
         offset = -sum(section.number(key, 0.0) for key in angles) + 0.0
         for key in angles:
-            section.drop(key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it")
+            section.drop(
+                key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it"
+            )
 
     def _add_sensor(self, item: Input) -> None:
         key = f"sensors.{item.name}"
         self.values |= {f"{key}.type": item.type, f"{key}.topic": item.topic}
         if item.type == "gps":
-            self.notes.append(f"The fixes are read from {item.topic}. If navsat's input was remapped, change {key}.topic.")
+            self.notes.append(
+                f"The fixes are read from {item.topic}. If navsat's input was remapped, change {key}.topic."
+            )
         else:
             self.values[f"{key}.use"] = [name for name in SENSOR_QUANTITIES[item.type] if name in item.use]
         if item.gate is not None:
@@ -105,7 +125,9 @@ def import_file(path: Path, output: Path) -> str:
         Estimator(parse_config(conversion.values))
     lines = [*conversion.notes, *(["Dropped:", *(f"  {line}" for line in dropped)] if dropped else [])]
     with atomic_output(output, [path]) as draft:
-        text = format_parameters(conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines])
+        text = format_parameters(
+            conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines]
+        )
         draft.write_text(text, encoding="utf-8", errors="replace")
     sensors = ", ".join(f"{item.name} ({item.topic})" for item in conversion.inputs)
     return "\n".join([f"Sensors: {sensors}.", *lines, f"Wrote {output}."])

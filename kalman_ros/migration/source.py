@@ -10,7 +10,13 @@ from kalman_ros.errors import InputError
 from kalman_ros.files.yaml_file import load_yaml
 
 SENSOR_KEY = re.compile(r"(odom|imu|pose|twist)(\d+)")
-_NAVSAT_KEYS = ("magnetic_declination_radians", "yaw_offset", "zero_altitude", "use_odometry_yaw", "wait_for_datum")
+_NAVSAT_KEYS = (
+    "magnetic_declination_radians",
+    "yaw_offset",
+    "zero_altitude",
+    "use_odometry_yaw",
+    "wait_for_datum",
+)
 _REASONS = {
     r"process_noise_covariance|dynamic_process_noise_covariance|initial_estimate_covariance": (
         "noise is learned as the filter runs, and kalman-ros tune can fit it"
@@ -115,8 +121,14 @@ class Section:
         for key in self.values:
             if key in self._reasons or key not in self._taken:
                 usual = (reason for pattern, reason in _REASONS.items() if re.fullmatch(pattern, key))
-                other = "it is not a parameter of robot_localization" if self.is_filter or self.is_navsat else "it is for another node"
-                lines.append(f"{self.name + '.' if self.name else ''}{key}: {self._reasons.get(key) or next(usual, other)}")
+                other = (
+                    "it is not a parameter of robot_localization"
+                    if self.is_filter or self.is_navsat
+                    else "it is for another node"
+                )
+                lines.append(
+                    f"{self.name + '.' if self.name else ''}{key}: {self._reasons.get(key) or next(usual, other)}"
+                )
         return lines
 
 
@@ -128,8 +140,14 @@ def read_sections(path: Path) -> list[Section]:
         found = {name: values for name, values in tree.items() if isinstance(values, dict)}
         found[""] = {key: value for key, value in tree.items() if not isinstance(value, dict)}
     flat = {name: flatten(values) for name, values in found.items() if isinstance(values, dict) and values}
-    shared = flat.pop("**") if "**" in flat and len(flat) > 1 and not Section(path, "", flat["**"]).is_filter else {}
+    shared = (
+        flat.pop("**")
+        if "**" in flat and len(flat) > 1 and not Section(path, "", flat["**"]).is_filter
+        else {}
+    )
     sections = [Section(path, name.replace("**", ""), {**shared, **values}) for name, values in flat.items()]
     if not any(section.is_filter for section in sections):
-        raise InputError(f"{path}: it names no sensor such as odom0 or imu0, so it is no robot_localization filter.")
+        raise InputError(
+            f"{path}: it names no sensor such as odom0 or imu0, so it is no robot_localization filter."
+        )
     return sections

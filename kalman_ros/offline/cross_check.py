@@ -14,7 +14,11 @@ _STEP = 0.25
 _SEGMENT = 80  # steps: long enough to show a shape, short enough for dead reckoning to hold
 _TURNING = 0.05  # rad/s
 _DEGREES = math.pi / 180
-_MISTAKES = {-1.0: "has the wrong sign", _DEGREES: "is in degrees", -_DEGREES: "is in degrees, with the wrong sign"}
+_MISTAKES = {
+    -1.0: "has the wrong sign",
+    _DEGREES: "is in degrees",
+    -_DEGREES: "is in degrees, with the wrong sign",
+}
 _SPEED_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "cm/s": 100.0, "mm/s": 1000.0}
 
 
@@ -23,7 +27,9 @@ class CrossCheck:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._series: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # step, sum, count
+        self._series: dict[tuple[str, str], array[float]] = defaultdict(
+            lambda: array("d")
+        )  # step, sum, count
 
     def add(self, record: Record) -> None:
         if record.verdict == LATE:
@@ -39,7 +45,9 @@ class CrossCheck:
 
     def _sensors(self, quantity: str, *types: str) -> list[str]:
         sensors = self._config.sensors
-        return [name for name in sensors if sensors[name].type in types and self._series.get((name, quantity))]
+        return [
+            name for name in sensors if sensors[name].type in types and self._series.get((name, quantity))
+        ]
 
     def _grid(self, sensor: str, quantity: str) -> Array:
         return np.unique(self._series[sensor, quantity][::3])
@@ -73,7 +81,9 @@ class CrossCheck:
         findings: list[str] = []
         corrections: dict[str, float] = {}
         for fixes in self._sensors("y", "gps", "pose")[:1]:
-            for wheels in self._sensors("speed", "odometry", "twist") or self._sensors("vy", "odometry", "twist"):
+            for wheels in self._sensors("speed", "odometry", "twist") or self._sensors(
+                "vy", "odometry", "twist"
+            ):
                 steps = self._grid(fixes, "y")
                 starts = np.unique(steps // _SEGMENT) * _SEGMENT
                 grid = starts[:, None] + np.arange(_SEGMENT)
@@ -104,7 +114,9 @@ class CrossCheck:
     def _speed_finding(self, wheels: str, fixes: str, scales: Array) -> list[str]:
         if len(scales) < 2 or 0.87 < (scale := float(np.median(scales))) < 1.15:
             return []
-        unit = next((f", as if in {name}" for name, size in _SPEED_UNITS.items() if abs(size * scale - 1) < 0.06), "")
+        unit = next(
+            (f", as if in {name}" for name, size in _SPEED_UNITS.items() if abs(size * scale - 1) < 0.06), ""
+        )
         return [
             f"{wheels}: the speed reads {1 / scale:.3g} times what the fixes of {fixes} show{unit}. "
             f"Set sensors.{wheels}.scale to {self._config.sensors[wheels].scale * scale:.3g}."
@@ -117,17 +129,25 @@ class CrossCheck:
             return []
         slope, correlation = compared
         seen = f"{gyro}: the gyro reads {slope:.3g} times the yaw rate of {wheels}"
-        if abs(correlation) < 0.7 or 1 / 30 < abs(slope) < 0.2 or (abs(slope) < 1 / 30 and abs(correlation) < 0.95):
+        if (
+            abs(correlation) < 0.7
+            or 1 / 30 < abs(slope) < 0.2
+            or (abs(slope) < 1 / 30 and abs(correlation) < 0.95)
+        ):
             return [
                 f"{seen}, and hardly follows it. Either the wheels skid badly, or the IMU's z axis is not up: "
                 f"then set sensors.{gyro}.rotation."
             ]
         if abs(slope) < 1 / 30:
-            return [f"{seen}, so the wheels' is in degrees. {self._mend_turn(wheels, math.copysign(_DEGREES, slope))}"]
+            return [
+                f"{seen}, so the wheels' is in degrees. {self._mend_turn(wheels, math.copysign(_DEGREES, slope))}"
+            ]
         if abs(slope) > 30:
             return [f"{seen}, so it is in degrees. {self._mend_turn(gyro, math.copysign(_DEGREES, slope))}"]
         if slope < 0:
-            return [f"{seen}, so one has the wrong sign. A left turn is positive. {self._mend_turn(gyro, -1.0)}"]
+            return [
+                f"{seen}, so one has the wrong sign. A left turn is positive. {self._mend_turn(gyro, -1.0)}"
+            ]
         if not 0.75 < slope < 1.33:
             return [f"{seen}, as when the wheels' track width is wrong. {self._mend_turn(wheels, slope)}"]
         return []

@@ -63,7 +63,9 @@ class ImuSensor(Sensor):
             self._put(record.readings, "yaw_rate", scale * rate, variance and variance * scale * scale)
         # The compass takes only the first heading of each interval, so the rest need not be worked out.
         stamp, last = message.stamp, self._heading_stamp
-        is_skipped = stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
+        is_skipped = (
+            stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
+        )
         if not is_skipped and message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
             self._heading_stamp = stamp
             self._read_heading(message, record)

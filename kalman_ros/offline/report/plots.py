@@ -25,13 +25,31 @@ def path_figure(trace: Trace, body: Body, truth: Array | None) -> Any:
     figure, ((panel,),) = panels(1, 1, height=6.5)
     samples = trace.samples.items
     places = np.array([sample.place for sample in samples])
-    fixes = [record for sensor in trace.sensors.values() for record in sensor.kept() if {"x", "y"} <= {*record.readings}]
-    for fused, style, label in ((True, {**_DOTS, "color": MEASURED}, "fixes"), (False, _CROSSES, "rejected fixes")):
-        points = [(fix.readings["x"][0], fix.readings["y"][0]) for fix in fixes if (fix.verdict == FUSED) == fused]
+    fixes = [
+        record
+        for sensor in trace.sensors.values()
+        for record in sensor.kept()
+        if {"x", "y"} <= {*record.readings}
+    ]
+    for fused, style, label in (
+        (True, {**_DOTS, "color": MEASURED}, "fixes"),
+        (False, _CROSSES, "rejected fixes"),
+    ):
+        points = [
+            (fix.readings["x"][0], fix.readings["y"][0]) for fix in fixes if (fix.verdict == FUSED) == fused
+        ]
         if points:
             panel.plot(*np.transpose(points), label=label, **style)
     if isinstance(body, TrainBody) and body.track is not None:
-        panel.plot(*body.track.points.T, color="grey", linewidth=3, alpha=0.4, label="track", scalex=False, scaley=False)
+        panel.plot(
+            *body.track.points.T,
+            color="grey",
+            linewidth=3,
+            alpha=0.4,
+            label="track",
+            scalex=False,
+            scaley=False,
+        )
     if truth is not None:
         panel.plot(*truth.T, color=TRUTH, linewidth=0.8, label="truth")
     panel.plot(*places.T, color=ESTIMATE, linewidth=1.3, label="estimate, with 95% ellipses")
@@ -48,7 +66,10 @@ def states_figure(trace: Trace, body: Body, states: Sequence[int]) -> Any:
     columns = min(len(states), 3 if len(states) > 6 else 2)
     figure, axes = panels(math.ceil(len(states) / columns), columns, height=2.2)
     start, times = samples[0].time, np.array([sample.time for sample in samples])
-    means, variances = np.array([sample.mean for sample in samples]), np.array([sample.variances for sample in samples])
+    means, variances = (
+        np.array([sample.mean for sample in samples]),
+        np.array([sample.variances for sample in samples]),
+    )
     parts = [
         (record.time - start, part)
         for name, sensor in trace.sensors.items()
@@ -98,20 +119,31 @@ def sensor_figure(sensor: SensorTrace, start: float) -> Any:
         gains.plot(times, gain, label=quantity, **_DOTS)
     if records:
         times, values, sizes, fused = np.array(
-            [(item.time - start, max(item.test_ratio, 1e-3), len(item.parts), item.verdict == FUSED) for item in records]
+            [
+                (item.time - start, max(item.test_ratio, 1e-3), len(item.parts), item.verdict == FUSED)
+                for item in records
+            ]
         ).T
         ratios.semilogy(times[fused > 0], values[fused > 0], color=MEASURED, **_DOTS)
         ratios.semilogy(times[fused == 0], values[fused == 0], **_CROSSES)
         for size in np.unique(sizes):
             ratios.axhline(chi2.ppf(0.95, size) / size, color=ESTIMATE, linewidth=1)
         gains.legend(fontsize=8)
-    seconds, counts, lag_sums, longest = np.array([(second - start, *row) for second, row in sensor.arrivals.items()]).T
+    seconds, counts, lag_sums, longest = np.array(
+        [(second - start, *row) for second, row in sensor.arrivals.items()]
+    ).T
     rates.plot(seconds, counts, color=ESTIMATE, **_DOTS)
     lags.plot(seconds, lag_sums / counts, color=ESTIMATE, **_DOTS)
     gaps.plot(seconds, longest, color=ESTIMATE, **{**_DOTS, "markersize": 4})
     rates.set_ylim(0, 1.1 * counts.max())
     gaps.set_ylim(0, max(1.1 * longest.max(), 1e-3))
-    titles = ("test ratio, with its 95% bound", "gain", "messages in each second", "lag (s)", "longest gap (s)")
+    titles = (
+        "test ratio, with its 95% bound",
+        "gain",
+        "messages in each second",
+        "lag (s)",
+        "longest gap (s)",
+    )
     for panel, title in zip((ratios, gains, rates, lags, gaps), titles, strict=True):
         panel.set_title(title, fontsize=10)
     for number, panel in enumerate(axes.flat):
@@ -127,7 +159,9 @@ def errors_figure(scorer: Scorer, start: float) -> Any:
     panel.plot(estimate.times - start, estimate.distances, color=ESTIMATE, label="estimate")
     if estimate.radii is not None:
         bound = estimate.radii * math.sqrt(CHI_SQUARE_95 / 2)
-        panel.fill_between(estimate.times - start, 0, bound, color=ESTIMATE, alpha=0.15, label="claimed 95% radius")
+        panel.fill_between(
+            estimate.times - start, 0, bound, color=ESTIMATE, alpha=0.15, label="claimed 95% radius"
+        )
     highest = max(estimate.distances.max(), np.percentile(gps.distances, 99) if gps else 0.0, 1e-3)
     panel.set(xlabel="s", ylabel="error (m)", ylim=(0, 1.3 * highest))
     panel.legend()

@@ -9,7 +9,17 @@ _WORST_RATIO = 2.5
 _WORST_UNUSED_SHARE = 0.2
 _LEAST_COVERAGE = 0.75
 # The filter rides these out, so a few are no sign of ill health.
-_PASSING = ("outlier", "no_fix", "bad_coordinates", "outage", "off_track", "compass_disturbed", "pose_reset", "late")
+_PASSING = (
+    "outlier",
+    "parting",
+    "no_fix",
+    "bad_coordinates",
+    "outage",
+    "off_track",
+    "compass_disturbed",
+    "pose_reset",
+    "late",
+)
 
 
 class Verdict(NamedTuple):
@@ -32,7 +42,9 @@ def judge(recording: Recording, trace: Trace, coverage: float | None) -> Verdict
                 f"Raise sensors.{name}.stddev, or let kalman-ros tune fit it."
             )
     if trace.last is not None and trace.last.status == "finding heading":
-        faults.append("filter: the heading was not known at the end. Drive ten metres or more under open sky.")
+        faults.append(
+            "filter: the heading was not known at the end. Drive ten metres or more under open sky."
+        )
     if coverage is not None and coverage < _LEAST_COVERAGE:
         faults.append(
             f"filter: the truth is inside the 95% ellipse only {coverage:.0%} of the time. "

@@ -17,6 +17,8 @@ from kalman_ros.records import FUSED, Record
 
 _LEAST_READINGS = 100
 _DENSE_INTERVAL = 0.15
+_CALMEST = 4.0  # one calm drive does not show how hard the next may be
+_LEAST_WHITE_SHARE = 0.02
 _DRIFTS_TO_TELL = 10
 _RATES = ("speed", "vx", "vy", "yaw_rate")
 
@@ -32,6 +34,7 @@ class Knob:
     lowest: float = 0.0
     is_set: bool = False
     """Whether it goes into the file even if the search does not move it."""
+    is_searched: bool = True
 
 
 @dataclass
@@ -62,42 +65,61 @@ def first_look(trials: Trials) -> FirstLook:
     def add(record: Record) -> None:
         for part in record.parts if record.verdict == FUSED else ():
             reported = record.readings.get(part.quantity, record.readings.get("x", (0.0, None)))[1]
-            series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
+            series[record.sensor, part.quantity].extend(
+                (record.time, part.measured, part.noise, reported or math.nan)
+            )
 
     last, _ = trials.replay({}, False, add)
     if last is None or not series:
-        raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
+        raise InputError(
+            f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why."
+        )
     look = FirstLook()
+    is_slow = any(
+        quantity in _RATES and np.median(np.diff(values[::4], prepend=values[0])) > _DENSE_INTERVAL
+        for (_, quantity), values in series.items()
+    )
     for name, sensor in trials.recording.config.sensors.items():
-        rows = {quantity: np.reshape(values, (-1, 4)) for (owner, quantity), values in series.items() if owner == name}
+        rows = {
+            quantity: np.reshape(values, (-1, 4))
+            for (owner, quantity), values in series.items()
+            if owner == name
+        }
         rows = {quantity: table for quantity, table in rows.items() if len(table) >= _LEAST_READINGS}
-        _calibrate(look, name, sensor, last)
+        _calibrate(look, name, sensor, last, is_slow)
         if not rows:
             look.kept.append(f"sensors.{name}: it has under {_LEAST_READINGS} readings to fit.")
         elif sensor.type == "gps":
             _gps_knobs(look, name, sensor, next(iter(rows.values())), trials)
         else:
             _white_knobs(look, name, trials.recording.estimator.channels[name].sensor.use, rows)
+    # Between slow readings, it is the process noise that says how good the dead reckoning is. That, and slide
+    # and slip, show only in long outages, which residuals cannot judge: so those are never lowered.
     for noise in vars(trials.recording.config.process_noise):
         if value := getattr(last.body.model, f"{noise}_noise", 0.0):
-            # Slide and slip show only in outages, which the fitted part may not have, so they are never lowered.
-            look.knobs.append(Knob(f"process_noise.{noise}", value, lowest=value * (noise in ("position", "yaw"))))
+            lowest = value if is_slow or noise in ("position", "yaw") else value / _CALMEST
+            look.knobs.append(Knob(f"process_noise.{noise}", value, lowest=lowest))
     return look
 
 
-def _calibrate(look: FirstLook, name: str, sensor: SensorConfig, last: Estimate) -> None:
-    for setting in ("scale", "yaw_rate_scale", "yaw_rate_bias", "lag"):
+def _calibrate(look: FirstLook, name: str, sensor: SensorConfig, last: Estimate, is_slow: bool) -> None:
+    # Slow samples of a turn miss most of it, and what is learned from them is not the sensor's calibration.
+    for setting in ("scale", "lag") if is_slow else ("scale", "lag", "yaw_rate_scale", "yaw_rate_bias"):
         if f"{name}_{setting}" in last.names:
             state, old = last.names.index(f"{name}_{setting}"), getattr(sensor, setting)
             value, stddev = float(last.mean[state]), math.sqrt(max(last.covariance[state, state], 1e-12))
             is_factor = setting.endswith("scale")
             if abs(value - (1.0 if is_factor else old)) > 3 * stddev:
-                look.calibration[f"sensors.{name}.{setting}"] = float(f"{value * old if is_factor else value:.5g}")
+                look.calibration[f"sensors.{name}.{setting}"] = float(
+                    f"{value * old if is_factor else value:.5g}"
+                )
 
 
 def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[str, Any]) -> None:
     groups = [group for group in (("x", "y"), ("vx", "vy")) if set(group) <= set(rows)]
-    groups += [(quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)]
+    groups += [
+        (quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)
+    ]
     for group in groups:
         times, values, noises, _ = rows[group[0]].T
         if group[0] in ("yaw", "side_speed"):
@@ -105,31 +127,49 @@ def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[st
         stddev = math.sqrt(np.median(noises))
         if group[0] in _RATES:
             rough = np.diff(values, 2)[values[1:-1] != 0]  # encoders at rest have no noise to show
-            if np.median(np.diff(times)) > _DENSE_INTERVAL or len(rough) < _LEAST_READINGS or not np.median(np.abs(rough)):
-                look.kept.append(f"sensors.{name}.stddev for {group[0]}: too slow or too smoothed to show its noise.")
+            if (
+                np.median(np.diff(times)) > _DENSE_INTERVAL
+                or len(rough) < _LEAST_READINGS
+                or not np.median(np.abs(rough))
+            ):
+                look.kept.append(
+                    f"sensors.{name}.stddev for {group[0]}: too slow or too smoothed to show its noise."
+                )
                 continue
             stddev = float(np.median(np.abs(rough))) / 0.6745 / math.sqrt(6)
         slots = tuple(use.index(quantity) for quantity in group)
-        look.knobs.append(Knob(f"sensors.{name}.stddev", stddev, slots, len(use), lowest=stddev / 1.15, is_set=True))
+        # The roughness of quick readings gives their noise outright.
+        knob = Knob(
+            f"sensors.{name}.stddev", stddev, slots, len(use), is_set=True, is_searched=group[0] not in _RATES
+        )
+        look.knobs.append(knob)
 
 
 def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, trials: Trials) -> None:
     _, _, noises, reported = rows.T
     claims = np.nan_to_num(reported, nan=DEFAULT_GPS_STDDEV**2)
     if np.percentile(claims, 95) > 9 * np.percentile(claims, 5):
-        look.kept.append(f"sensors.{name}.stddev: the receiver's own figure varies too much to replace by one number.")
+        look.kept.append(
+            f"sensors.{name}.stddev: the receiver's own figure varies too much to replace by one number."
+        )
         return
     white, claim = float(np.median(noises)), float(np.median(claims))
     drift = sensor.drift_stddev or math.sqrt(max(claim - white, LEAST_DRIFT_SHARE * max(claim, white)))
-    # A receiver that smooths its output hides an error that lasts longer than the bag.
-    can_tell = trials.truth is not None or (
-        trials.fit_seconds > _DRIFTS_TO_TELL * sensor.drift_time and white > LEAST_DRIFT_SHARE * claim
-    )
+    if trials.truth is None and white < _LEAST_WHITE_SHARE * claim:
+        look.kept.append(
+            f"sensors.{name}.stddev and its drift: the receiver smooths its error, so only --truth shows it."
+        )
+        return
+    can_tell = trials.truth is not None or trials.fit_seconds > _DRIFTS_TO_TELL * sensor.drift_time
     if not can_tell:
-        look.kept.append(f"sensors.{name}.drift_stddev is not lowered: without --truth, a slow error may go unseen.")
+        look.kept.append(
+            f"sensors.{name}.drift_stddev from falling: without --truth, a slow error may go unseen."
+        )
     look.knobs.append(Knob(f"sensors.{name}.stddev", math.sqrt(white), is_set=True))
     if trials.recording.config.features.gps_drift:
         look.knobs += [
             Knob(f"sensors.{name}.drift_stddev", drift, lowest=0.0 if can_tell else drift, is_set=True),
-            Knob(f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time),
+            Knob(
+                f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time
+            ),
         ]

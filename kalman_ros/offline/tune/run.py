@@ -26,9 +26,15 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
         knobs = search(team, look.calibration, look.knobs, start)
         fitted = {**look.calibration, **knob_values(knobs)}
         before, after = team.score([{}, fitted], whole=True)
-    kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
-    if is_clearly_better(before, after):
-        fitted, after, kept = {}, before, ["everything: what the filter learns as it runs fits better than fixed values."]
+    kept = look.kept + [
+        f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set
+    ]
+    if is_clearly_better(before, after) or after.log_likelihood[2] < before.log_likelihood[2]:
+        fitted, after, kept = (
+            {},
+            before,
+            ["everything: the fitted values did worse than what the filter learns as it runs."],
+        )
     comparison = _comparison(before, after)
     heading = [
         f"Fitted by kalman-ros tune to the first {FIT_SHARE:.0%} of {recording.bag.path.absolute().name}. On the rest:",
@@ -52,7 +58,12 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
 
 def _comparison(before: Score, after: Score) -> str:
     scores = (before, after)
-    rows = [["log-likelihood of a reading", *(f"{s.log_likelihood[2] / max(s.readings[2], 1):.3f}" for s in scores)]]
+    rows = [
+        [
+            "log-likelihood of a reading",
+            *(f"{s.log_likelihood[2] / max(s.readings[2], 1):.3f}" for s in scores),
+        ]
+    ]
     if before.held_out and after.held_out:
         rows.append(["RMSE (m)", *(f"{score.held_out['rmse']:.2f}" for score in scores)])
         rows.append(["inside the 95% ellipse", *(f"{score.held_out['inside_95']:.0%}" for score in scores)])
@@ -65,10 +76,16 @@ def _parameter_file(recording: Recording, fitted: dict[str, Any], heading: list[
     written, comments = {}, {}
     for key, owner, attribute, rule in parameters(config):
         if key in values:
-            written[key] = str(Path(config.track).absolute()) if key == "track" and config.track else getattr(owner, attribute)
+            written[key] = (
+                str(Path(config.track).absolute())
+                if key == "track" and config.track
+                else getattr(owner, attribute)
+            )
         if key in fitted:
+            if not isinstance(fitted[key], list):
+                written[key] = fitted[key]
             comments[key] = rule.description.split(". ")[0].split(":")[0].rstrip(".")
             if attribute == "stddev":
                 use = ", ".join(recording.estimator.channels[key.split(".")[1]].sensor.use)
-                comments[key] = f"White noise of {use}" + "; 0 is automatic" * (0.0 in written[key])
+                comments[key] = f"White noise of {use}" + "; 0 is automatic" * isinstance(fitted[key], list)
     return format_parameters({**values, **written}, heading, comments)

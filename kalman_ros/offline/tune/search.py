@@ -14,7 +14,7 @@ from kalman_ros.offline.tune.first_look import Knob, knob_values
 from kalman_ros.offline.tune.trial import Score, Trials
 
 _FACTORS = (2.0, 2.0, 1.4, 1.15)
-"""One round each. A knob that does not move in a round skips the next, unless that one is finer."""
+"""One round each. A knob that does not move waits for a finer round."""
 _MOST_PAIRS = 40
 """With two trials at once on 60% of the bag, this keeps within 60 replays even on one core."""
 _CLEAR_GAIN = 4.0  # in log-likelihood: odds of about 50 to 1
@@ -63,10 +63,18 @@ def search(team: Workers, fixed: Mapping[str, Any], knobs: list[Knob], best: Sco
     pairs, settled_at = 0, [math.inf] * len(knobs)
     for factor in _FACTORS:
         for index, knob in enumerate(knobs):
-            if settled_at[index] <= factor or pairs >= _MOST_PAIRS or (factor < 2 and not knob.is_set):
+            if (
+                not knob.is_searched
+                or settled_at[index] <= factor
+                or pairs >= _MOST_PAIRS
+                or (factor < 2 and not knob.is_set)
+            ):
                 continue
             moves = [knob.value * step for step in (factor, 1 / factor) if knob.value * step >= knob.lowest]
-            options = [[*knobs[:index], replace(knob, value=value, is_set=True), *knobs[index + 1 :]] for value in moves]
+            options = [
+                [*knobs[:index], replace(knob, value=value, is_set=True), *knobs[index + 1 :]]
+                for value in moves
+            ]
             scores = team.score([{**fixed, **knob_values(option)} for option in options])
             pairs += 1
             score, option = max(zip(scores, options, strict=True), key=lambda pair: pair[0].fit.sum())

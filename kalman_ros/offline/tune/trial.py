@@ -52,7 +52,10 @@ class Trials:
     ) -> tuple[Estimate | None, Scorer | None]:
         """Replay the fitted part, or the whole bag. Return the last estimate, and the errors if they are known."""
         recording = self.recording
-        config = parse_config({**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0}, add_usual_sensors=False)
+        config = parse_config(
+            {**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0},
+            add_usual_sensors=False,
+        )
         estimator = Estimator(config, recording.route)
         estimator.listeners.append(listener)
         scorer = Scorer(*self.truth, estimator) if self.truth else None
@@ -71,7 +74,9 @@ class Trials:
         def add(record: Record) -> None:
             part = min(int((record.arrival - start) / half), 2)
             for residual, variance in record.independent_parts():
-                sums[part] += _log_likelihood(residual * residual / variance, math.log(variance), 1, math.log1p)
+                sums[part] += _log_likelihood(
+                    residual * residual / variance, math.log(variance), 1, math.log1p
+                )
                 counts[part] += 1
 
         _, scorer = self.replay(changes, whole, add)
@@ -81,7 +86,9 @@ class Trials:
             assert errors.squared_deviations is not None and errors.log_determinants is not None
             parts = np.clip((errors.times - start) // half, 0, 2)
             each = _log_likelihood(errors.squared_deviations, errors.log_determinants, 2, np.log1p)
-            weight = min(float(np.median(np.diff(errors.times, prepend=errors.times[0] - 1))), 1.0)  # one a second
+            weight = min(
+                float(np.median(np.diff(errors.times, prepend=errors.times[0] - 1))), 1.0
+            )  # one a second
             sums = [total + weight * each[parts == part].sum() for part, total in enumerate(sums)]
             if whole and (rest := parts == 2).any():
                 held_out = {
@@ -91,6 +98,10 @@ class Trials:
         return Score(np.array(sums), np.array(counts), held_out)
 
 
-def _log_likelihood(squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]) -> Any:
+def _log_likelihood(
+    squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]
+) -> Any:
     """Student's t, without its constant."""
-    return -0.5 * (log_determinant + (_DEGREES_OF_FREEDOM + size) * log1p(squared_deviation / _DEGREES_OF_FREEDOM))
+    return -0.5 * (
+        log_determinant + (_DEGREES_OF_FREEDOM + size) * log1p(squared_deviation / _DEGREES_OF_FREEDOM)
+    )

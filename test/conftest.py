@@ -1,0 +1,14 @@
+import os
+
+from hypothesis import settings
+
+from kalman_ros.threads import use_one_blas_thread
+
+use_one_blas_thread()
+# Every ROS process that a test starts inherits these, so no packet leaves the machine.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
