@@ -12,10 +12,12 @@ TREND_TIME = 6.0
 UNREST_RISE_TIME = 3.0
 UNREST_FALL_TIME = 20.0
 UNREST_THRESHOLD = 1.25
+SLIP_HASTE = 3.0
 TROUBLED_UNREST = 30.0
 MAX_UNREST = 400.0
 DEAD_RECKONING_SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
-EVEN_BLAME = 0.7  # m²: fixes that drift this much are as suspect as the wheels
+EVEN_BLAME = 0.4  # m²: fixes that drift this much are as suspect as the wheels
+_SETTLED = 20  # fixes
 HABIT_TIME = 200.0
 HABIT_SHARE = 0.7
 
@@ -31,7 +33,7 @@ class FixNoise:
 
     def __init__(self, settings: SensorConfig, features: Features, drifts: bool) -> None:
         self._settings, self._features, self._drifts = settings, features, drifts
-        self.white = self.drift = self.doubt = 0.0
+        self.white = self.drift = self.calm_drift = self.doubt = self.wheels_share = 0.0
         self._total, self._white_share, self._samples = 0.0, 1.0, 0
         self._unrest, self._habit = 1.0, 0.0
         self._last_residual: complex | None = None
@@ -43,8 +45,8 @@ class FixNoise:
         total = reported or (DEFAULT_GPS_STDDEV if settings.type == "gps" else DEFAULT_POSE_STDDEV) ** 2
         if not self._total / 9 < total < self._total * 9:
             # Another kind of solution, as when RTK comes or goes: what was learned is about the old one.
-            self._white_share, self._samples, self._unrest, self._habit = 1.0, 0, 1.0, 0.0
-            self.forget_trend()
+            self._white_share, self._samples = 1.0, 0
+            self.calm_down()
         self._total = total
         share = self._white_share
         if settings.stddev and any(settings.stddev):
@@ -58,10 +60,12 @@ class FixNoise:
             drift = settings.drift_stddev**2
         else:
             # Until the white share is known, the whole error may as well be drift.
-            known_white = self.white * min(1.0, self._samples / 20)
+            known_white = self.white * min(1.0, self._samples / _SETTLED)
             drift = max(total - known_white, LEAST_DRIFT_SHARE * max(total, self.white))
-        wheels_share = EVEN_BLAME**2 / (EVEN_BLAME**2 + drift**2)
-        excess = self._unrest - 1
+        # Fixes whose error is plainly white are no more suspect than precise ones.
+        smoothness = max(1 - 2 * self.white / total, 0.0) if reported and self._samples >= _SETTLED else 1.0
+        wheels_share = 1 - smoothness * drift**2 / (EVEN_BLAME**2 + drift**2)
+        self.calm_drift, self.wheels_share, excess = drift, wheels_share, self._unrest - 1
         self.drift = drift * (1 + excess * (1 - wheels_share))
         self.doubt = excess * wheels_share * DEAD_RECKONING_SLIDE
 
@@ -76,6 +80,9 @@ class FixNoise:
             self._samples += 1
             change = min(abs(residual - self._last_residual) ** 2 / (2 * axes), 9.0)
             weight = max(0.02, 2 / (self._samples + 4))
+            weight /= (
+                self._unrest if change < 1 else 1.0
+            )  # unrest widens the expected residual, not the noise
             self._white_share = min(
                 max(self._white_share * (1 + weight * (change - 1)), LEAST_WHITE_SHARE), 1e6
             )
@@ -86,16 +93,23 @@ class FixNoise:
         self._trend_variance = kept**2 * self._trend_variance + axes
         ratio = abs(self._trend) ** 2 / self._trend_variance / UNREST_THRESHOLD
         elapsed = min(elapsed, TREND_TIME / 2)
+        # Wheels break loose and grip again within a second, while a receiver's error builds up and lingers.
+        haste = 1 + SLIP_HASTE * self.wheels_share**4
         if ratio > 1 and predicted:
-            growth = math.log(ratio) * elapsed / UNREST_RISE_TIME
+            growth = math.log(ratio) * elapsed / UNREST_RISE_TIME * (haste if ratio > 4 else 1.0)
         else:
-            growth = (min(ratio, 1.0) - 1) * elapsed * pace / UNREST_FALL_TIME
+            growth = (min(ratio, 1.0) - 1) * elapsed * pace / UNREST_FALL_TIME * haste
         self._habit += (HABIT_SHARE * math.log(self._unrest) - self._habit) * elapsed / HABIT_TIME
         self._unrest = min(max(self._unrest * math.exp(growth), math.exp(self._habit)), MAX_UNREST)
 
     @property
     def is_troubled(self) -> bool:
         return self._unrest > TROUBLED_UNREST
+
+    def calm_down(self) -> None:
+        """Forget the unrest, whose cause has been found."""
+        self._unrest, self._habit = 1.0, 0.0
+        self.forget_trend()
 
     def forget_trend(self) -> None:
         self._last_residual, self._trend, self._trend_variance = None, 0j, 0.0

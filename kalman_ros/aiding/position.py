@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.aiding.base import ALIVE_FOR, Aid
 from kalman_ros.aiding.fix_noise import FixNoise
-from kalman_ros.aiding.watchdogs import RECOVERY_TIME, HeadingWatch, Lockout
+from kalman_ros.aiding.watchdogs import RECOVERY_TIME, DriftWatch, HeadingWatch, Lockout
 from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.bodies.kinematics import Sighting
 from kalman_ros.bodies.train import TRACK_STDDEV
@@ -22,6 +22,7 @@ LAG_STDDEV_PER_INTERVAL = 1.0  # a receiver that reports seldom also takes long
 YAW_DOUBT = 0.002  # rad² of heading slip for each m² of slide
 PARKED_PACE = 0.25  # reflections change mostly as one moves
 _LEAST_OUTLIER = 0.5  # metres: less is the antenna swaying, however precise the receiver
+_DISPUTED_GATE = 3.0
 _LOST_VARIANCE = 1e8
 
 
@@ -50,6 +51,7 @@ class PositionAid(Aid):
         )
         self._noise = body.remember(FixNoise(settings, self.features, drifts))
         self._lockout, self._watch = body.remember(Lockout()), body.remember(HeadingWatch())
+        self._drift_watch = body.remember(DriftWatch())
         self._last_time = self._aged = self._on_track = NEVER
         self._drift_variance, self._lag_open = 0.0, False
         self._last_position, self._velocity = 0j, np.zeros(len(axes))
@@ -190,8 +192,14 @@ class PositionAid(Aid):
             body.heading_until = NEVER
             self._anchor(record, point[0], point[1], noise.white * shape, shape)
             return
+        if self._is_drift_stuck(sighting, elapsed):
+            record.reason = "recovered"
+            self._anchor(record, point[0], point[1], noise.white * shape, shape, keep_heading=True)
+            return
         # An outlier is beyond the receiver's whole error, not just beyond the part that is new since the last fix.
-        reach = self.settings.gate * math.sqrt(variances.mean() + self._drift_variance) + _LEAST_OUTLIER
+        # Once fixes have jumped, a covariance that merely grows must not let the jump in as a drift.
+        gate = min(self.settings.gate, _DISPUTED_GATE) if self._lockout.is_disputed else self.settings.gate
+        reach = gate * math.sqrt(variances.mean() + self._drift_variance) + _LEAST_OUTLIER
         if self.features.outlier_rejection and abs(error) > reach:
             tolerance = 8 * math.sqrt(noise.white) + (2 * abs(_as_complex(sighting.velocity)) + 3) * elapsed
             record.reason = "outlier"
@@ -208,10 +216,11 @@ class PositionAid(Aid):
             record.reason = "parting"
         if self.features.outlier_rejection and abs(scaled) > SOFT_LIMIT:
             jump = abs(error) ** 2 * (1 - (SOFT_LIMIT / abs(scaled)) ** 2) / len(seen)
+            lasting = jump / 2 * (1 - noise.wheels_share) if self._drift else 0.0
             with body.edit() as edit:
                 for state in self._drift:
-                    edit.widen(state, jump / 2)
-            white = white + np.eye(len(seen)) * (jump / 2 if self._drift else jump)
+                    edit.widen(state, lasting)
+            white = white + np.eye(len(seen)) * (jump - lasting)
         self._correct(record, residual, rows, white, [sighting.states[axis] for axis in seen])
         self._accept(record)
 
@@ -241,25 +250,38 @@ class PositionAid(Aid):
         self.body.note_fix(record.readings.get("y", (math.nan,))[0], self._noise.white + self._noise.drift)
         self.body.after_fix(record.time)
 
+    def _is_drift_stuck(self, sighting: Sighting, elapsed: float) -> bool:
+        if not (self._drift and self.features.outlier_rejection):
+            return False
+        noise, drift = self._noise, _as_complex(self.body.belief.mean[self._drift])
+        moving = max(min(abs(_as_complex(sighting.velocity)), 1.0), noise.wheels_share)
+        stddev = math.sqrt(noise.white + noise.calm_drift)
+        position = _as_complex(self.body.belief.mean[sighting.states])
+        driven, moving_time = position - self._last_position, min(elapsed, ALIVE_FOR) * moving
+        return self._drift_watch.is_stuck(abs(drift), stddev, position + drift, driven, moving_time)
+
     def _is_heading_lost(self, time: float, sighting: Sighting) -> bool:
         body = self.body
         if not (isinstance(body, VehicleBody) and body.heading_known and self.features.heading_search):
             self._watch.restart()
             return False
         driven = _as_complex(body.belief.mean[sighting.states]) - self._last_position
-        stddev = math.sqrt(self._noise.white + self._noise.drift)
+        stddev = math.sqrt(self._noise.white + self._noise.calm_drift)
         return self._watch.is_lost(time, _as_complex(sighting.measured), driven, stddev)
 
-    def _anchor(self, record: Record, x: float, y: float, white: Array, shape: Array) -> None:
+    def _anchor(
+        self, record: Record, x: float, y: float, white: Array, shape: Array, keep_heading: bool = False
+    ) -> None:
         """Forget the position, and take it from this fix."""
         body = self.body
         held_by_compass = (
             isinstance(body, VehicleBody) and record.time < body.compass_until and body.heading_known
         )
-        if record.reason == "heading_lost" or not held_by_compass:
+        if record.reason == "heading_lost" or not (keep_heading or held_by_compass):
             body.lose_heading(record.time)
-        body.anchored = False
-        self._aged, self._drift_variance = record.time, self._noise.drift
+        body.anchored, body.doubt = False, 0.0
+        self._noise.calm_down()
+        self._aged, self._drift_variance = record.time, self._noise.calm_drift
         if self._drift:
             with body.edit() as edit:
                 for state in self._drift:
@@ -276,7 +298,7 @@ class PositionAid(Aid):
                 else:
                     edit.widen(state, _LOST_VARIANCE / 100)
         body.anchored = True
-        self._noise.forget_trend()
+        self._drift_watch.restart()
         self._lockout.withdraw_support()
         self._watch.restart()
         self._accept(record)

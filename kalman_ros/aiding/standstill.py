@@ -7,11 +7,13 @@ from kalman_ros.aiding.base import ALIVE_FOR, Aid
 from kalman_ros.aiding.rates import RateAid
 from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.config.schema import SensorConfig
+from kalman_ros.models.ground_vehicle import YAW_RATE
 from kalman_ros.records import Record
 
 _SETTLING_TIME = 0.3
 _AVERAGING_TIME = 0.5
 _CREEP = 0.004  # m/s or rad/s
+_TURNING = 0.06  # rad/s: more than a gyro's bias
 _CARRIED_DOUBT = 1.0  # m²/s
 
 
@@ -27,8 +29,8 @@ class StandstillAid(Aid):
     def apply(self, record: Record) -> None:
         body, time = self.body, record.time
         interval, self._last_time = time - self._last_time, time
-        reading = record.readings.get(self._rates[0].quantity)
-        if reading is None:
+        reading = record.readings.get("speed")
+        if reading is None or "yaw_rate" not in record.readings:
             return
         if abs(reading[0]) > 0.25 or not self._is_quiet(record, interval):
             self._quiet_since = math.inf
@@ -36,6 +38,7 @@ class StandstillAid(Aid):
             self._quiet_since = time
         # The gyro or the fixes may know that it is being turned or carried.
         moved = time < body.turning_until or body.doubt > _CARRIED_DOUBT
+        moved = moved or abs(body.belief.mean.item(YAW_RATE)) > _TURNING
         still = time - self._quiet_since >= _SETTLING_TIME and not moved
         if still:
             body.still_until = time + min(0.2 + 2 * interval, ALIVE_FOR)

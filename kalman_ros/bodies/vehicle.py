@@ -118,9 +118,7 @@ class VehicleBody(Body):
         if not (self.is_dead_reckoning(time) or time < self.heading_until):
             if not mode.coasting:
                 self._coast()
-        elif mode.coasting or not (mode.searching or self.heading_known):
-            self._search()
-        elif self.belief.covariance[YAW, YAW] > LOST_STDDEV**2 and self.config.features.heading_search:
+        elif mode.coasting or not (mode.searching or self.heading_known) or (self.belief.covariance[YAW, YAW] > LOST_STDDEV**2 and self.config.features.heading_search):
             self._search()
 
     def after_fix(self, time: float) -> None:

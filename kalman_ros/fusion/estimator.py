@@ -129,7 +129,7 @@ class Estimator:
             for state in self.body.position_states():
                 edit.widen(state, _UNPLACED_VARIANCE)
         self.timeline.forget_before(math.inf)
-        self.timeline.horizon = self.engine.time = now - self.config.history - _HORIZON_MARGIN
+        self.timeline.horizon, self.engine.time = now - self.config.history - _HORIZON_MARGIN, now
 
     def receive(self, sensor: str, kind: str, data: bytes, arrival: float) -> None:
         """Take the CDR bytes of a message of the ROS type `kind`."""

@@ -129,16 +129,13 @@ class CrossCheck:
             return []
         slope, correlation = compared
         seen = f"{gyro}: the gyro reads {slope:.3g} times the yaw rate of {wheels}"
-        if (
-            abs(correlation) < 0.7
-            or 1 / 30 < abs(slope) < 0.2
-            or (abs(slope) < 1 / 30 and abs(correlation) < 0.95)
-        ):
+        in_degrees = 1 / 100 < abs(slope) < 1 / 30 and abs(correlation) > 0.95
+        if abs(correlation) < 0.7 or (abs(slope) < 0.2 and not in_degrees):
             return [
                 f"{seen}, and hardly follows it. Either the wheels skid badly, or the IMU's z axis is not up: "
                 f"then set sensors.{gyro}.rotation."
             ]
-        if abs(slope) < 1 / 30:
+        if in_degrees:
             return [
                 f"{seen}, so the wheels' is in degrees. {self._mend_turn(wheels, math.copysign(_DEGREES, slope))}"
             ]

@@ -50,7 +50,7 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
             for sink in sinks:
                 sink(tick, estimate)
         if not rows:
-            causes = "\n".join(recording.warnings())
+            causes = "\n".join([*recording.warnings(), recording.bag.describe()])
             raise InputError(
                 f"{recording.bag.path}: no message could be used, so there is no estimate.\n{causes}"
             )

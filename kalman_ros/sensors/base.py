@@ -23,7 +23,7 @@ _FRAME_PATIENCE = 2.0  # seconds that /tf_static may take to arrive
 _ABSURD = {"speed": 1e3, "side_speed": 1e3, "vx": 1e3, "vy": 1e3, "vz": 1e4, "yaw_rate": 1e3}
 
 
-class Invalid(Exception):  # noqa: N818 - it names a verdict
+class Invalid(Exception):
     """A message that cannot be used. The argument is the code of its problem."""
 
     def __init__(self, code: str, **details: Any) -> None:

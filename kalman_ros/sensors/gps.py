@@ -20,7 +20,7 @@ _FIXES_TO_MOVE_DATUM = 5
 _PARKED_REPEAT_TIME = 2.0
 
 
-class DatumMoved(Exception):  # noqa: N818 - an event, not an error
+class DatumMoved(Exception):
     """The automatic datum came from a wrong fix, and all that was estimated from it is void."""
 
 

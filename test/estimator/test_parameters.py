@@ -114,6 +114,11 @@ def test_a_file_that_the_node_would_ignore_is_refused(tmp_path, text, message):
         read_parameters(write(tmp_path, text))
 
 
+def test_a_list_as_launch_ros_writes_it_is_read(tmp_path):
+    path = write(tmp_path, "/**: {ros__parameters: {datum: !!python/tuple [47.0, 8.0]}}")
+    assert read_parameters(path) == {"datum": [47.0, 8.0]}
+
+
 def test_a_track_is_found_beside_its_file(tmp_path):
     assert read_parameters(write(tmp_path, "/**: {ros__parameters: {track: a.csv}}")) == {
         "track": str(tmp_path / "a.csv")

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from kalman_ros.offline.tune.first_look import Knob, knob_values
 from kalman_ros.offline.tune.trial import Score, Trials
 
-_FACTORS = (2.0, 2.0, 1.4, 1.15)
+_FACTORS = (2.0, 2.0, 2.0, 2.0, 1.4, 1.15)
 """One round each. A knob that does not move waits for a finer round."""
 _MOST_PAIRS = 40
 """With two trials at once on 60% of the bag, this keeps within 60 replays even on one core."""

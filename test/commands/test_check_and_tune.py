@@ -1,0 +1,110 @@
+import json
+import re
+
+import pytest
+from support.drives import scenario
+
+from kalman_ros.config.file import read_parameters
+from kalman_ros.offline.simulate import write_drive
+
+
+@pytest.mark.parametrize("name", ["ground_vehicle", "car_2d", "train"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_check_finds_nothing_on_a_clean_drive(kalman_ros, tmp_path, name, seed):
+    kalman_ros("simulate", name, "-o", tmp_path / "bag", "--seed", seed, "--duration", 60)
+    outcome = kalman_ros("check", tmp_path / "bag", "--set", f"model={name}")
+    assert (outcome.status, outcome.out.splitlines()[-1]) == (0, "Found nothing wrong.")
+
+
+@pytest.mark.parametrize(
+    ("fault", "changes", "seen"),
+    [
+        ("gyro-sign", {}, "imu: the yaw rate has the wrong sign"),
+        ("gyro-degrees", {}, "imu: the yaw rate is in degrees"),
+        ("speed-factor", {}, "as if in km/h"),
+        ("gyro-sign", {"gps_rate": 0}, "one has the wrong sign"),
+        ("gyro-degrees", {"gps_rate": 0}, "so it is in degrees"),
+    ],
+)
+def test_check_names_the_parameter_that_mends_a_sign_or_a_unit(kalman_ros, tmp_path, fault, changes, seen):
+    write_drive(tmp_path / "bag", scenario(**changes), [fault])
+    outcome = kalman_ros("check", tmp_path / "bag")
+    assert outcome.status == 1
+    assert seen in outcome.out
+    key, value = re.search(r"Set (\S+) to (\S+)\.\n", outcome.out).groups()
+    assert kalman_ros("check", tmp_path / "bag", "--set", f"{key}={value}").status == 0
+
+
+def test_check_finds_a_gyro_on_the_wrong_axis(kalman_ros, tmp_path):
+    write_drive(tmp_path / "bag", scenario(imu_rotation=(1.5708, 0.0, 0.0), gps_rate=0))
+    assert (
+        "sensors.imu.rotation"
+        in kalman_ros("check", tmp_path / "bag", "--set", "sensors.imu.rotation=[0, 0, 0]").out
+    )
+
+
+def test_check_and_replay_use_the_same_words(kalman_ros, tmp_path):
+    write_drive(tmp_path / "bag", scenario(duration=20), ["nan-fix", "other-clock", "odometry-reset"])
+    warnings = json.loads(kalman_ros("replay", tmp_path / "bag", "--json").out)["warnings"]
+    assert len(warnings) == 3
+    assert kalman_ros("check", tmp_path / "bag").out.splitlines()[-3:] == [f"- {text}" for text in warnings]
+
+
+@pytest.mark.parametrize(
+    ("text", "status"), [("rate: 5", 0), ("datum: [47, 8.5]", 1), ("rate: -5", 2), ("filter: kf", 2)]
+)
+def test_check_judges_a_parameter_file_alone(kalman_ros, tmp_path, text, status):
+    (tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {" + text + "}}")
+    outcome = kalman_ros("check", "-c", tmp_path / "robot.yaml")
+    assert outcome.status == status
+    assert (f"robot.yaml: {text.partition(':')[0]}" in outcome.out + outcome.err) == bool(status)
+
+
+def test_tune_recovers_the_true_noise_and_calibration(kalman_ros, tmp_path):
+    true = {"speed_noise": 0.12, "wheel_turn_noise": 0.04, "gyro_noise": 0.01, "gps_noise": 0.6}
+    drive = scenario(
+        **true,
+        gps_drift=0.0,
+        wheel_scale=1.08,
+        gyro_bias=0.012,
+        duration=100,
+        odometry_rate=10.0,
+        imu_rate=10.0,
+    )
+    write_drive(tmp_path / "bag", drive, ["zero-covariance"])
+    outcome = kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml")
+    tuned = read_parameters(tmp_path / "robot.yaml")
+    found = [*tuned["sensors.wheels.stddev"][:2], tuned["sensors.imu.stddev"][0], tuned["sensors.gps.stddev"]]
+    assert found == pytest.approx(list(true.values()), rel=0.25)
+    assert tuned["sensors.imu.yaw_rate_bias"] == pytest.approx(0.012, abs=0.003)
+    assert "which was not fitted" in outcome.out
+    assert "# White noise" in (tmp_path / "robot.yaml").read_text()
+    assert kalman_ros("check", "-c", tmp_path / "robot.yaml").status == 0
+
+
+def test_tune_finds_the_drift_when_given_the_truth(kalman_ros, tmp_path):
+    drive = scenario(
+        "car_2d",
+        gps_noise=0.5,
+        gps_drift=0.8,
+        gps_drift_time=5.0,
+        duration=150,
+        odometry_rate=10.0,
+        gps_rate=2.0,
+    )
+    truth = write_drive(tmp_path / "bag", drive, ["zero-covariance"])
+    outcome = kalman_ros(
+        "tune", tmp_path / "bag", "--set", "model=car_2d", "--truth", truth, "-o", tmp_path / "robot.yaml"
+    )
+    tuned = read_parameters(tmp_path / "robot.yaml")
+    assert (tuned["sensors.gps.stddev"], tuned["sensors.gps.drift_stddev"]) == pytest.approx(
+        (0.5, 0.8), rel=0.25
+    )
+    before, after = map(float, re.search(r"RMSE \(m\) +(\S+) +(\S+)", outcome.out).groups())
+    assert after < before
+
+
+def test_tune_keeps_the_defaults_where_the_data_cannot_tell(kalman_ros, tmp_path):
+    write_drive(tmp_path / "bag", scenario(duration=4))
+    assert "under 100 readings" in kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml").out
+    assert not [key for key in read_parameters(tmp_path / "robot.yaml") if key.endswith("stddev")]
