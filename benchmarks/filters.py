@@ -80,11 +80,7 @@ def pairs(size):
     yield (
         "UKF",
         ours(kalman_ros.UnscentedKalmanFilter, kalman_ros.Observation(measure, vectorised=True)),
-        theirs(
-            filterpy.UnscentedKalmanFilter(
-                size, 2, DT, measure, lambda state, _: transition.dot(state), points
-            )
-        ),
+        theirs(filterpy.UnscentedKalmanFilter(size, 2, DT, measure, lambda state, _: transition.dot(state), points)),
     )
 
 
@@ -107,10 +103,7 @@ def main():
     print(text_table(["filter", "states", "µs", "FilterPy µs", "times as fast"], rows), end="\n\n")
     counts = (1000, 10_000, 100_000)
     times = fastest(*map(particle_step, counts), repeats=10, rounds=5)
-    rows = [
-        [count, f"{spent:.0f}", f"{1000 * spent / count:.0f}"]
-        for count, spent in zip(counts, times, strict=True)
-    ]
+    rows = [[count, f"{spent:.0f}", f"{1000 * spent / count:.0f}"] for count, spent in zip(counts, times, strict=True)]
     print(text_table(["particles", "µs", "ns for each"], rows))
 
 

@@ -92,9 +92,7 @@ def measure(node, command, times, faults, seconds):
 
     child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     try:
-        wait_for(
-            lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel"))
-        )
+        wait_for(lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel")))
         time.sleep(1.0)  # discovery in the other direction
         scenario = reference_load(WARM_UP + seconds, times)
         counts, sent_at, samples = send_load(publishers, scenario, faults, psutil.Process(child.pid), listen)
@@ -151,9 +149,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=20)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument(
-        "--soak", action="store_true", help="run the node alone for 10 minutes, for its memory"
-    )
+    parser.add_argument("--soak", action="store_true", help="run the node alone for 10 minutes, for its memory")
     arguments = parser.parse_args()
     rclpy.init()
     node = rclpy.create_node("load")

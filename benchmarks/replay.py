@@ -56,9 +56,7 @@ def against_rosbags(path, output):
 
 def cost(path, output, *options):
     command = [sys.executable, "-c", MEASURED, "replay", path, "--set", "rate=10", "-o", output, *options]
-    seconds, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[
-        -2:
-    ]
+    seconds, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-2:]
     return f"{float(seconds):.1f}", int(kilobytes) // 1024
 
 
@@ -68,10 +66,7 @@ def main():
         for duration in (120, 1200):
             write_drive(folder / f"simulated_{duration}_s", reference_load(duration))
         bags = [folder / "simulated_120_s", *map(Path, sys.argv[1:])]
-        rows = [
-            [bag.parent.name if bag.name == "bag" else bag.name, *against_rosbags(bag, output)]
-            for bag in bags
-        ]
+        rows = [[bag.parent.name if bag.name == "bag" else bag.name, *against_rosbags(bag, output)] for bag in bags]
         print(text_table(["bag", "replay (s)", "rosbags (s)", "ratio"], rows), end="\n\n")
         rows = [
             [bag.name, *cost(bag, output), *cost(bag, output, "--smooth")]

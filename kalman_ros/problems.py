@@ -122,7 +122,5 @@ def similar_topic_hint(topic: str, types: Collection[str], existing: Mapping[str
     """Return a sentence that names the topics that may have been meant, or nothing."""
     others = [name for name in existing if name.lstrip("/") != topic.lstrip("/")]
     fitting = [name for name in others if any(kind in types for kind in existing[name])]
-    similar = difflib.get_close_matches(topic, fitting, 3, 0.0) or difflib.get_close_matches(
-        topic, others, 2, 0.75
-    )
+    similar = difflib.get_close_matches(topic, fitting, 3, 0.0) or difflib.get_close_matches(topic, others, 2, 0.75)
     return f" Did you mean {' or '.join(similar)}?" if similar else ""

@@ -17,9 +17,7 @@ def _actions(context: LaunchContext) -> list[Action]:
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument(
-                "config", default_value="", description="A parameter file. None is needed."
-            ),
+            DeclareLaunchArgument("config", default_value="", description="A parameter file. None is needed."),
             DeclareLaunchArgument("namespace", default_value="", description="The robot's namespace."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Follow /clock."),
             rviz_argument(),

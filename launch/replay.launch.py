@@ -62,9 +62,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="A ROS 2 or ROS 1 bag."),
-            DeclareLaunchArgument(
-                "config", default_value="", description="A parameter file. None is needed."
-            ),
+            DeclareLaunchArgument("config", default_value="", description="A parameter file. None is needed."),
             DeclareLaunchArgument("rate", default_value="1.0", description="Times real time."),
             rviz_argument(),
             OpaqueFunction(function=_actions),

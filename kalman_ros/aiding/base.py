@@ -46,9 +46,7 @@ class SampledAid(Aid):
         samples = self._samples = self._samples + 1
         if samples > 2 and interval < ALIVE_FOR:
             roughness = self.roughness
-            sample = min(
-                (step - self._last_step) ** 2 / 6, 12 * roughness + self._floor
-            )  # a real step is not noise
+            sample = min((step - self._last_step) ** 2 / 6, 12 * roughness + self._floor)  # a real step is not noise
             self.roughness = roughness + (sample - roughness) * (0.01 if samples > 100 else 1 / (samples - 1))
         elif samples == 1 and reported is not None:
             self.roughness = reported

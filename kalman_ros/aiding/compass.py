@@ -76,9 +76,7 @@ class CompassAid(Aid):
     def _fuse(self, record: Record, value: float, white: float, elapsed: float) -> None:
         belief = self.body.belief
         speed, turn, disturbance = np.abs(belief.mean[[SPEED, YAW_RATE, self._disturbance]]).tolist()
-        kept = math.exp(
-            -elapsed * (speed / DISTURBANCE_DISTANCE + turn / DISTURBANCE_TURN + 1 / DISTURBANCE_TIME)
-        )
+        kept = math.exp(-elapsed * (speed / DISTURBANCE_DISTANCE + turn / DISTURBANCE_TURN + 1 / DISTURBANCE_TIME))
         row = np.zeros(len(belief.mean))
         row[[YAW, self._offset, self._disturbance]] = 1.0
         # A strong disturbance is close by, so it also changes fast.
@@ -92,9 +90,7 @@ class CompassAid(Aid):
         cross = belief.covariance.dot(row)
         spread = float(row.dot(cross))
         belief.correct(residual, row, white, cross, spread)
-        record.parts.append(
-            Part("yaw", value, residual, variance, white, float(cross[YAW]) / (spread + white))
-        )
+        record.parts.append(Part("yaw", value, residual, variance, white, float(cross[YAW]) / (spread + white)))
 
         self._disturbed_for = self._disturbed_for + elapsed if disturbance > _HOPELESS else 0.0
         if self._disturbed_for > _HOPELESS_FOR and speed > 0.1:

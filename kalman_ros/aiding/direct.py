@@ -18,9 +18,7 @@ _LEARNING_SAMPLES = 10
 class DirectAid(SampledAid):
     """For heights, absolute headings and the states of any other model."""
 
-    def __init__(
-        self, name: str, settings: SensorConfig, body: Body, quantity: str, weights: dict[int, float]
-    ) -> None:
+    def __init__(self, name: str, settings: SensorConfig, body: Body, quantity: str, weights: dict[int, float]) -> None:
         self._main = max(weights, key=lambda state: abs(weights[state]))
         self._is_angle = body.own_names[self._main] in body.model.angles
         super().__init__(name, settings, body, stddev=0.1 if self._is_angle else 1.0, floor=1e-3)
@@ -44,9 +42,7 @@ class DirectAid(SampledAid):
         residual = value - float(row.dot(belief.mean))
         residual = wrap(residual) if self._is_angle else residual
         variance = float(row @ belief.covariance @ row) + noise
-        judged = self.features.outlier_rejection and (
-            reported is not None or self._samples > _LEARNING_SAMPLES
-        )
+        judged = self.features.outlier_rejection and (reported is not None or self._samples > _LEARNING_SAMPLES)
         if judged and residual**2 > self.settings.gate**2 * variance:
             self._strikes += 1
             record.reason = "outlier" if self._strikes <= _STRIKES else "recovered"

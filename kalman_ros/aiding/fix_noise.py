@@ -6,20 +6,19 @@ from kalman_ros.config.schema import Features, SensorConfig
 
 DEFAULT_GPS_STDDEV = 2.5  # a consumer receiver under a fairly open sky, on each axis
 DEFAULT_POSE_STDDEV = 0.3
-LEAST_WHITE_SHARE = 1e-3
-LEAST_DRIFT_SHARE = 0.1
-TREND_TIME = 6.0
-UNREST_RISE_TIME = 3.0
-UNREST_FALL_TIME = 20.0
-UNREST_THRESHOLD = 1.25
-SLIP_HASTE = 3.0
-TROUBLED_UNREST = 30.0
-MAX_UNREST = 400.0
-DEAD_RECKONING_SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
-EVEN_BLAME = 0.4  # m²: fixes that drift this much are as suspect as the wheels
-_SETTLED = 20  # fixes
-HABIT_TIME = 200.0
-HABIT_SHARE = 0.7
+LEAST_DRIFT_SHARE = 0.1  # however white the fixes look, some of the error is too slow to see
+_LEAST_WHITE_SHARE = 1e-3
+_SETTLED = 20  # fixes, after which the white share is known
+
+_TREND_TIME = 6.0
+_TREND_LIMIT = 1.25  # the mean square of a trend, over what chance gives, above which unrest grows
+_RISE_TIME, _FALL_TIME = 3.0, 20.0
+_TROUBLED_UNREST, _MOST_UNREST = 30.0, 400.0
+_HABIT_TIME, _HABIT_SHARE = 200.0, 0.7  # a receiver that is often restless is not trusted again in full
+
+_SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
+_EVEN_BLAME = 0.4  # m²: fixes that drift this much are as suspect as the wheels
+_SLIP_HASTE = 3.0
 
 
 class FixNoise:
@@ -64,10 +63,10 @@ class FixNoise:
             drift = max(total - known_white, LEAST_DRIFT_SHARE * max(total, self.white))
         # Fixes whose error is plainly white are no more suspect than precise ones.
         smoothness = max(1 - 2 * self.white / total, 0.0) if reported and self._samples >= _SETTLED else 1.0
-        wheels_share = 1 - smoothness * drift**2 / (EVEN_BLAME**2 + drift**2)
+        wheels_share = 1 - smoothness * drift**2 / (_EVEN_BLAME**2 + drift**2)
         self.calm_drift, self.wheels_share, excess = drift, wheels_share, self._unrest - 1
         self.drift = drift * (1 + excess * (1 - wheels_share))
-        self.doubt = excess * wheels_share * DEAD_RECKONING_SLIDE
+        self.doubt = excess * wheels_share * _SLIDE
 
     def learn(self, residual: complex, axes: int, elapsed: float, pace: float, predicted: bool) -> None:
         """Take in a residual, scaled so that each axis should have variance 1.
@@ -80,31 +79,27 @@ class FixNoise:
             self._samples += 1
             change = min(abs(residual - self._last_residual) ** 2 / (2 * axes), 9.0)
             weight = max(0.02, 2 / (self._samples + 4))
-            weight /= (
-                self._unrest if change < 1 else 1.0
-            )  # unrest widens the expected residual, not the noise
-            self._white_share = min(
-                max(self._white_share * (1 + weight * (change - 1)), LEAST_WHITE_SHARE), 1e6
-            )
+            weight /= self._unrest if change < 1 else 1.0  # unrest widens the expected residual, not the noise
+            self._white_share = min(max(self._white_share * (1 + weight * (change - 1)), _LEAST_WHITE_SHARE), 1e6)
         self._last_residual = residual
 
-        kept = math.exp(-elapsed / TREND_TIME)
+        kept = math.exp(-elapsed / _TREND_TIME)
         self._trend = kept * self._trend + residual
         self._trend_variance = kept**2 * self._trend_variance + axes
-        ratio = abs(self._trend) ** 2 / self._trend_variance / UNREST_THRESHOLD
-        elapsed = min(elapsed, TREND_TIME / 2)
+        ratio = abs(self._trend) ** 2 / self._trend_variance / _TREND_LIMIT
+        elapsed = min(elapsed, _TREND_TIME / 2)
         # Wheels break loose and grip again within a second, while a receiver's error builds up and lingers.
-        haste = 1 + SLIP_HASTE * self.wheels_share**4
+        haste = 1 + _SLIP_HASTE * self.wheels_share**4
         if ratio > 1 and predicted:
-            growth = math.log(ratio) * elapsed / UNREST_RISE_TIME * (haste if ratio > 4 else 1.0)
+            growth = math.log(ratio) * elapsed / _RISE_TIME * (haste if ratio > 4 else 1.0)
         else:
-            growth = (min(ratio, 1.0) - 1) * elapsed * pace / UNREST_FALL_TIME * haste
-        self._habit += (HABIT_SHARE * math.log(self._unrest) - self._habit) * elapsed / HABIT_TIME
-        self._unrest = min(max(self._unrest * math.exp(growth), math.exp(self._habit)), MAX_UNREST)
+            growth = (min(ratio, 1.0) - 1) * elapsed * pace / _FALL_TIME * haste
+        self._habit += (_HABIT_SHARE * math.log(self._unrest) - self._habit) * elapsed / _HABIT_TIME
+        self._unrest = min(max(self._unrest * math.exp(growth), math.exp(self._habit)), _MOST_UNREST)
 
     @property
     def is_troubled(self) -> bool:
-        return self._unrest > TROUBLED_UNREST
+        return self._unrest > _TROUBLED_UNREST
 
     def calm_down(self) -> None:
         """Forget the unrest, whose cause has been found."""

@@ -150,9 +150,7 @@ class SpeedAid(RateAid):
             kept = math.exp(-elapsed / SLIP_TIME)
             edit.decay(self._slip, kept, 0.0)
             edit.add(self.state, self._slip, 1 - kept)
-            edit.widen_together(
-                {self._slip: 1.0, self.state: -1.0}, self.body.doubt / SLIP_TIME * (1 - kept**2)
-            )
+            edit.widen_together({self._slip: 1.0, self.state: -1.0}, self.body.doubt / SLIP_TIME * (1 - kept**2))
 
     def apply(self, record: Record) -> None:
         reading = record.readings.get(self.quantity)
@@ -183,9 +181,7 @@ class TurnAid(RateAid):
         self._is_gyro = is_gyro
         self._scale = self._bias = None
         if self.features.wheel_scale:
-            self._scale = self._add_term(
-                "yaw_rate_scale", 1.0, 1.0, GYRO_TURN_SCALE if is_gyro else WHEEL_TURN_SCALE
-            )
+            self._scale = self._add_term("yaw_rate_scale", 1.0, 1.0, GYRO_TURN_SCALE if is_gyro else WHEEL_TURN_SCALE)
         if self.features.yaw_rate_bias:
             spread = GYRO_BIAS if is_gyro else WHEEL_TURN_BIAS
             self._bias = self._add_term("yaw_rate_bias", 0.0, settings.yaw_rate_bias, spread)

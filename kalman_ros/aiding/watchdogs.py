@@ -19,6 +19,9 @@ class Lockout:
     """Says when rejected fixes have agreed with each other for long enough to be believed."""
 
     def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
         self._support = 0.0  # for how long fixes have agreed with the estimate
         self._first = self._steady_since = math.inf
         self._residual, self._latest = 0j, NEVER
@@ -34,7 +37,6 @@ class Lockout:
 
     def withdraw_support(self) -> None:
         self._support = 0.0
-        self._first = self._steady_since = math.inf
 
     def disagree(self, time: float, residual: complex, tolerance: float) -> bool:
         """Note a rejected fix, and return whether the estimate should now give way."""
@@ -56,9 +58,7 @@ class DriftWatch:
     def restart(self) -> None:
         self._parted, self._driven, self._last_fix, self._steady_for = 0j, 0.0, 0j, 0.0
 
-    def is_stuck(
-        self, drift: float, stddev: float, fix: complex, driven: complex, moving_time: float
-    ) -> bool:
+    def is_stuck(self, drift: float, stddev: float, fix: complex, driven: complex, moving_time: float) -> bool:
         """Take the drift's size, the fix without its white noise, and the way dead-reckoned since the last."""
         self._parted += fix - self._last_fix - driven
         self._driven += abs(driven)

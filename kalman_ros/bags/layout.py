@@ -36,9 +36,7 @@ def find_files(path: Path, warnings: list[str]) -> list[Path]:
         if unlisted := [name for name in found if name not in listed]:
             warnings.append(f"{path}: left out {_some(unlisted)}, which metadata.yaml does not list.")
         return [file for name, file in found.items() if name in listed]
-    recordings = {
-        (_PART_NUMBER.sub("", match[1]), match[2][:3]) for match in map(_RECORDING.match, found) if match
-    }
+    recordings = {(_PART_NUMBER.sub("", match[1]), match[2][:3]) for match in map(_RECORDING.match, found) if match}
     if len(recordings) > 1:
         raise InputError(f"{path}: this folder holds several recordings: {_some(list(found))}. Name one.")
     if len(found) > 1:

@@ -87,8 +87,7 @@ class Bag:
         topics = {number: storage.channels[number].topic for number in channels}
         convert = {number: converter(storage.channels[number]) for number in channels}
         messages = [
-            (topics[number], time, convert[number](data))
-            for number, time, data in storage.salvage(block, channels)
+            (topics[number], time, convert[number](data)) for number, time, data in storage.salvage(block, channels)
         ]
         if not storage.intact or len(messages) < sum(block.counts.get(number, 0) for number in channels):
             self._warn_of_damage(file)
@@ -114,9 +113,7 @@ class Bag:
             raise InputError(f"{error.filename or file}: cannot be read: {error.strerror}.") from None
         if not self._files:
             problem = "is not a bag, or its start is damaged" if files[0].stat().st_size else "is empty"
-            raise InputError(
-                f"{files[0]}: this file {problem}. Name a ROS 2 bag (mcap, sqlite3) or a ROS 1 bag."
-            )
+            raise InputError(f"{files[0]}: this file {problem}. Name a ROS 2 bag (mcap, sqlite3) or a ROS 1 bag.")
 
     def _list_topics(self) -> dict[str, Topic]:
         counts: Counter[tuple[str, str]] = Counter()
@@ -132,9 +129,7 @@ class Bag:
         topics: dict[str, Topic] = {}
         for (name, message_type), count in counts.most_common():
             if name in topics:
-                self.warnings.append(
-                    f"{self.path}: {name} has several types. Left out {count:,} of {message_type}."
-                )
+                self.warnings.append(f"{self.path}: {name} has several types. Left out {count:,} of {message_type}.")
             elif count:
                 topics[name] = Topic(name, message_type, count, name in latched or name.endswith("tf_static"))
         for storage in self._files.values():

@@ -86,35 +86,25 @@ class Body:
         config, initial, size = self.config, self.config.initial, len(self.own_names)
         for key, values in (("initial.mean", initial.mean), ("initial.stddev", initial.stddev)):
             if values is not None and len(values) != size:
-                raise InputError(
-                    f"{key} needs {size} values, for {', '.join(self.own_names)}, not {len(values)}."
-                )
+                raise InputError(f"{key} needs {size} values, for {', '.join(self.own_names)}, not {len(values)}.")
         if len(self.names) > MAX_STATES:
-            raise InputError(
-                f"the model and its sensors have {len(self.names)} states; the limit is {MAX_STATES}."
-            )
+            raise InputError(f"the model and its sensors have {len(self.names)} states; the limit is {MAX_STATES}.")
         default = [1.0] * size if initial.mean else [self._unknown_stddev(index) for index in range(size)]
         mean = np.array([*(initial.mean or [0.0] * size), *(state[1] for state in self._calibration)])
         stddev = np.array([*(initial.stddev or default), *(state[2] for state in self._calibration)])
         model, covariance = self._whole_model(), np.diag(stddev**2)
         if config.filter == "kf" and not model.linear:
-            raise InputError(
-                f"filter is kf, but the model {config.model} is not linear. Use ekf, ukf or particle."
-            )
+            raise InputError(f"filter is kf, but the model {config.model} is not linear. Use ekf, ukf or particle.")
         if config.filter == "particle":
             if config.particles.count * len(mean) > _MAX_PARTICLE_VALUES:
-                raise InputError(
-                    f"particles.count may be at most {_MAX_PARTICLE_VALUES // len(mean)} for this model."
-                )
+                raise InputError(f"particles.count may be at most {_MAX_PARTICLE_VALUES // len(mean)} for this model.")
             self.belief = Cloud(model, mean, covariance, config.particles.count, config.particles.seed)
         else:
             self.belief = (Unscented if config.filter == "ukf" else Gaussian)(model, mean, covariance)
 
     def _unknown_stddev(self, index: int) -> float:
         # Until something ties it to the map, the map starts where the robot does.
-        return (
-            KNOWN**0.5 if index in self.position_states() else _UNKNOWN_STDDEV.get(self.names[index], 1000.0)
-        )
+        return KNOWN**0.5 if index in self.position_states() else _UNKNOWN_STDDEV.get(self.names[index], 1000.0)
 
     def _whole_model(self) -> Model:
         added = self.names[len(self.own_names) :]

@@ -41,9 +41,7 @@ def apply_process_noise(body: Body) -> None:
     for name, value in vars(body.config.process_noise).items():
         if value is not None:
             if not hasattr(body.model, f"{name}_noise"):
-                raise InputError(
-                    f"process_noise.{name} does not apply to the model {body.config.model}. Remove it."
-                )
+                raise InputError(f"process_noise.{name} does not apply to the model {body.config.model}. Remove it.")
             setattr(body.model, f"{name}_noise", value)
 
 
@@ -52,24 +50,18 @@ def _linear_model(settings: LinearConfig) -> Model:
     if not names or len(set(names)) != len(names) or len(names) > MAX_STATES:
         raise InputError(f"linear.states must name from 1 to {MAX_STATES} different states.")
     if odd := [name for name in names if not name.isidentifier()]:
-        raise InputError(
-            f"linear.states has {odd[0]!r}, but a name holds only letters, digits and underscores."
-        )
+        raise InputError(f"linear.states has {odd[0]!r}, but a name holds only letters, digits and underscores.")
     size = len(names)
     square = {}
     for key, values in (("dynamics", settings.dynamics), ("noise", settings.noise)):
         if values is not None and len(values) != size * size:
-            raise InputError(
-                f"linear.{key} needs {size} by {size} = {size * size} values, not {len(values)}."
-            )
+            raise InputError(f"linear.{key} needs {size} by {size} = {size * size} values, not {len(values)}.")
         square[key] = np.reshape(values or [0.0] * size * size, (size, size))
     control = settings.control
     if control and (len(control) % size or len(control) > 6 * size):
         raise InputError(f"linear.control needs {size} rows of 1 to 6 values, not {len(control)} values.")
     try:
-        return Linear(
-            names, square["dynamics"], square["noise"], np.reshape(control, (size, -1)) if control else None
-        )
+        return Linear(names, square["dynamics"], square["noise"], np.reshape(control, (size, -1)) if control else None)
     except InputError as error:
         raise InputError(f"linear.{error}.") from None
 

@@ -28,9 +28,7 @@ class TrainBody(Body):
         self._facing = 1.0
         self._facing_known = True
         self._north, self._north_variance, self._fixes = 0.0, FLAT_VARIANCE, 0
-        self._trial: tuple[float, float, float] | None = (
-            None  # time, starting position, distance by the wheels
-        )
+        self._trial: tuple[float, float, float] | None = None  # time, starting position, distance by the wheels
 
     def velocity_states(self) -> list[int | None]:
         return [_VELOCITY]
@@ -39,9 +37,7 @@ class TrainBody(Body):
         mean, off_track = self.belief.mean, 0.0
         position = mean[_POSITION] + self._facing * lever[0]
         if self.track is not None:
-            spread = (
-                math.sqrt(self.belief.covariance[_POSITION, _POSITION] + stddev**2) if self.anchored else 1e9
-            )
+            spread = math.sqrt(self.belief.covariance[_POSITION, _POSITION] + stddev**2) if self.anchored else 1e9
             x, left = self.track.project(x, y, position, spread, math.hypot(stddev, TRACK_STDDEV))
             off_track = abs(left - self._facing * lever[1])
         rows = np.eye(2, len(mean))
@@ -115,9 +111,7 @@ class TrainBody(Body):
         x, y, heading = self.track.place(position)
         # Within the uncertain stretch the line may bend, which widens the ellipse and the heading.
         reach = max(math.sqrt(along), 5.0)
-        bend = wrap(self.track.place(position + reach)[2] - self.track.place(position - reach)[2]) / (
-            2 * reach
-        )
+        bend = wrap(self.track.place(position + reach)[2] - self.track.place(position - reach)[2]) / (2 * reach)
         across = TRACK_STDDEV**2 + min((bend * along) ** 2, along)
         yaw_variance = min(_TRACK_HEADING_STDDEV**2 + bend**2 * along, 1.0)
         cos, sin = math.cos(heading), math.sin(heading)

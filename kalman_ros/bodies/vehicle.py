@@ -102,9 +102,7 @@ class VehicleBody(Body):
         variance = covariance[SPEED, SPEED] + mean[SPEED] ** 2 * covariance[YAW, YAW] + 1.0
         trusted = self.heading_known and not self.mode.searching
         with self.edit() as edit:
-            self._set_alignment(
-                edit, *rotate(mean[SPEED] * trusted, 0.0, mean[YAW]), variance + (not trusted) * 900
-            )
+            self._set_alignment(edit, *rotate(mean[SPEED] * trusted, 0.0, mean[YAW]), variance + (not trusted) * 900)
         self.mode.searching, self.mode.coasting, self.heading_known = False, True, False
 
     def is_dead_reckoning(self, time: float) -> bool:
@@ -118,7 +116,11 @@ class VehicleBody(Body):
         if not (self.is_dead_reckoning(time) or time < self.heading_until):
             if not mode.coasting:
                 self._coast()
-        elif mode.coasting or not (mode.searching or self.heading_known) or (self.belief.covariance[YAW, YAW] > LOST_STDDEV**2 and self.config.features.heading_search):
+        elif (
+            mode.coasting
+            or not (mode.searching or self.heading_known)
+            or (self.belief.covariance[YAW, YAW] > LOST_STDDEV**2 and self.config.features.heading_search)
+        ):
             self._search()
 
     def after_fix(self, time: float) -> None:

@@ -60,11 +60,7 @@ def _replay(arguments: Namespace) -> int:
         others = [arguments.config] if arguments.config else []
         options = ReplayOptions(arguments.output, arguments.smooth, arguments.truth, arguments.report, others)
         summary = replay(recording, options)
-    print(
-        json.dumps(summary)
-        if arguments.json
-        else replay_summary(summary, [arguments.output, arguments.report])
-    )
+    print(json.dumps(summary) if arguments.json else replay_summary(summary, [arguments.output, arguments.report]))
     return 0
 
 
@@ -110,9 +106,7 @@ def _tune(arguments: Namespace) -> int:
     from kalman_ros.offline.tune.run import tune
 
     with _recording(arguments) as recording:
-        print(
-            tune(recording, arguments.output, arguments.truth, [arguments.config] if arguments.config else [])
-        )
+        print(tune(recording, arguments.output, arguments.truth, [arguments.config] if arguments.config else []))
     return 0
 
 

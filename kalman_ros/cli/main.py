@@ -30,9 +30,7 @@ def _number(lowest: float, highest: float) -> Callable[[str], float]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="kalman-ros", description="Tell a robot where it is.", allow_abbrev=False
-    )
+    parser = argparse.ArgumentParser(prog="kalman-ros", description="Tell a robot where it is.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -105,9 +103,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    ros_from = (
-        words.index("--ros-args") if "--ros-args" in words and words[0] in ("node", "play") else len(words)
-    )
+    ros_from = words.index("--ros-args") if "--ros-args" in words and words[0] in ("node", "play") else len(words)
     arguments = _parser().parse_args(words[:ros_from])
     arguments.ros_arguments = words[ros_from:]
     use_one_blas_thread()

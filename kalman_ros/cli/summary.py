@@ -20,9 +20,7 @@ def replay_summary(summary: dict[str, Any], written: Sequence[Path | None]) -> s
             ]
             for name, figures in summary["errors"].items()
         ]
-        blocks.append(
-            text_table(["error (m)", "RMSE", "mean", "median", "max", "inside the 95% ellipse"], rows)
-        )
+        blocks.append(text_table(["error (m)", "RMSE", "mean", "median", "max", "inside the 95% ellipse"], rows))
     blocks.append("\n".join(f"warning: {text}" for text in summary["warnings"]))
     blocks.append("\n".join(f"Wrote {path}." for path in written if path))
     return "\n\n".join(block for block in blocks if block)

@@ -56,12 +56,8 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
     if not sections or "" in sections:
         keys = [part for key in flatten(tree) for part in key.split(".")] if isinstance(tree, dict) else []
         misspelt = next((key for key in keys if key != SECTION and key.lower().startswith("ros_")), None)
-        cause = (
-            f"{misspelt} is not a section. Did you mean {SECTION}?" if misspelt else "it has no node section."
-        )
-        raise InputError(
-            f"{path}: {cause} A parameter file starts with '/**:' and, under that, '{SECTION}:'."
-        )
+        cause = f"{misspelt} is not a section. Did you mean {SECTION}?" if misspelt else "it has no node section."
+        raise InputError(f"{path}: {cause} A parameter file starts with '/**:' and, under that, '{SECTION}:'.")
     ours = [name for name in sections if _matches(name, node)]
     if not ours:
         name = node or NODE_NAME
@@ -125,9 +121,7 @@ def format_parameters(
                 result += [f"{indent}{name}:", *lines(value, f"{prefix}{name}.", indent + "  ")]
             else:
                 comment = " ".join((comments or {}).get(prefix + name, "").split())
-                result.append(
-                    f"{indent}{name}: {_format_value(value)}" + (f"  # {comment}" if comment else "")
-                )
+                result.append(f"{indent}{name}: {_format_value(value)}" + (f"  # {comment}" if comment else ""))
         return result
 
     top = [f"# {' '.join(line.splitlines())}".rstrip() for line in heading]

@@ -71,7 +71,7 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
     if len(config.sensors) > MAX_SENSORS:
         raise InputError(f"sensors lists {len(config.sensors)} sensors, and the limit is {MAX_SENSORS}.")
 
-    known = {key: place for key, *place in parameters(config)}
+    known = {key: (owner, attribute, rule) for key, owner, attribute, rule in parameters(config)}
     for key, value in values.items():
         if key in known and key != "model":
             owner, attribute, rule = known[key]
@@ -177,18 +177,12 @@ def _check_together(config: Config) -> None:
     if config.track and config.model != "train":
         raise InputError(f"track is for the model train, not {config.model}. Set model: train, or remove it.")
     if config.model != "linear" and any(vars(config.linear).values()):
-        raise InputError(
-            f"linear.* is for the model linear, not {config.model}. Set model: linear, or remove it."
-        )
+        raise InputError(f"linear.* is for the model linear, not {config.model}. Set model: linear, or remove it.")
     frames = config.frames
-    frames.map, frames.odom, frames.base = (
-        name.lstrip("/") for name in (frames.map, frames.odom, frames.base)
-    )
+    frames.map, frames.odom, frames.base = (name.lstrip("/") for name in (frames.map, frames.odom, frames.base))
     if len({frames.map, frames.odom, frames.base} - {""}) < 3:
         raise InputError("frames.map, frames.odom and frames.base must be three different names.")
     topics = {f"sensors.{name}.topic": sensor.topic for name, sensor in config.sensors.items()}
     for key, topic in {**topics, "command.topic": config.command.topic}.items():
         if topic and not _TOPIC.fullmatch(topic):
-            raise InputError(
-                f"{key} is {topic!r}, but a topic holds only letters, digits, _ and single slashes."
-            )
+            raise InputError(f"{key} is {topic!r}, but a topic holds only letters, digits, _ and single slashes.")

@@ -48,9 +48,7 @@ def tidy_arguments(words: Sequence[str], folder: Path) -> list[str]:
         raise mismatch
     with blaming(" with ".join(sources) or None):
         config = parse_config(values)
-    checked = {
-        key: getattr(owner, attribute) for key, owner, attribute, _ in parameters(config) if key in values
-    }
+    checked = {key: getattr(owner, attribute) for key, owner, attribute, _ in parameters(config) if key in values}
     if not values:
         return kept
     tidy = folder / "parameters.yaml"

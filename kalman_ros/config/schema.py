@@ -169,9 +169,7 @@ class Tf:
 
 @dataclass
 class Initial:
-    mean: list[float] | None = _numbers(
-        "The starting state, in state order. Default: from the first readings."
-    )
+    mean: list[float] | None = _numbers("The starting state, in state order. Default: from the first readings.")
     stddev: list[float] | None = _numbers(
         "Its standard deviations. Default: 1 each with a mean, else unknown.", limits=(0.0, _HUGE)
     )
@@ -182,9 +180,7 @@ class ProcessNoise:
     acceleration: float | None = _noise(
         "How far the speed wanders in one second, in m/s. Default: 1, and 0.5 for `train`."
     )
-    yaw_acceleration: float | None = _noise(
-        "How far the yaw rate wanders in one second, in rad/s. Default: 0.3."
-    )
+    yaw_acceleration: float | None = _noise("How far the yaw rate wanders in one second, in rad/s. Default: 0.3.")
     position: float | None = _noise("How far the position slides over one metre driven, in m. Default: 0.05.")
     yaw: float | None = _noise("How far the heading slips in one second of motion, in rad. Default: 0.003.")
     value: float | None = _noise("How far the value of `constant` wanders in one second. Default: 0.")
@@ -230,9 +226,7 @@ class Features:
 
 @dataclass
 class Config:
-    model: str = _setting(
-        "ground_vehicle", str, f"One of {', '.join(MODELS)}, or your own as package.module:Class."
-    )
+    model: str = _setting("ground_vehicle", str, f"One of {', '.join(MODELS)}, or your own as package.module:Class.")
     filter: str = _setting(
         "auto",
         str,
@@ -246,9 +240,7 @@ class Config:
     )
     track: str = _setting("", str, "For `train`: a CSV, GeoJSON or GPX file, relative to the parameter file.")
     history: float = _setting(1.0, float, "How late a message may be, in seconds.", limits=(0.0, 60.0))
-    queue_size: int = _setting(
-        500, int, "How many messages of one topic may wait for a tick.", limits=(1, 100_000)
-    )
+    queue_size: int = _setting(500, int, "How many messages of one topic may wait for a tick.", limits=(1, 100_000))
     autostart: bool = _setting(True, bool, "Configure and activate at once, without a lifecycle manager.")
     frames: Frames = field(default_factory=Frames)
     tf: Tf = field(default_factory=Tf)

@@ -47,7 +47,4 @@ def growth(seed: int) -> dict[str, Array]:
 def growth_errors(runs: int) -> dict[str, float]:
     """Return each filter's RMSE over this many seeded runs."""
     results = [growth(seed) for seed in range(runs)]
-    return {
-        name: float(np.sqrt(np.mean([(run[name] - run["truth"]) ** 2 for run in results])))
-        for name in FILTERS
-    }
+    return {name: float(np.sqrt(np.mean([(run[name] - run["truth"]) ** 2 for run in results]))) for name in FILTERS}

@@ -72,12 +72,8 @@ def _car_2d() -> Any:
     steps = textbook.car_2d()
     for step in steps:
         draw_ellipse(panel, step.mean, step.covariance[:2, :2])
-    panel.plot(
-        _column(steps, "mean", 0), _column(steps, "mean", 1), "o-", color=ESTIMATE, label="estimated, 95%"
-    )
-    panel.plot(
-        _column(steps, "measured", 0), _column(steps, "measured", 1), "x", color=MEASURED, label="measured"
-    )
+    panel.plot(_column(steps, "mean", 0), _column(steps, "mean", 1), "o-", color=ESTIMATE, label="estimated, 95%")
+    panel.plot(_column(steps, "measured", 0), _column(steps, "measured", 1), "x", color=MEASURED, label="measured")
     panel.set(xlabel="x (m)", ylabel="y (m)", xlim=(0, 42), ylim=(-21, 4), aspect="equal")
     panel.legend()
     return figure

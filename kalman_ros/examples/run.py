@@ -30,7 +30,9 @@ def _building() -> str:
         for step in textbook.building()
     ]
     table = text_table(["measurement", "gain", "estimate", "variance"], rows)
-    return f"The height of a building, truly {textbook.BUILDING_HEIGHT:.0f} m, from a first guess of 60 ± 15 m.\n\n{table}"
+    return (
+        f"The height of a building, truly {textbook.BUILDING_HEIGHT:.0f} m, from a first guess of 60 ± 15 m.\n\n{table}"
+    )
 
 
 def _train() -> str:
@@ -48,7 +50,7 @@ def _train() -> str:
         [
             "A train at [10 m, 10 m/s] accelerates at 1 m/s² for 1 s, and is measured at [21, 10.5].\n",
             *(f"{name:16} {_numbers(value)}" for name, value in values.items()),
-            f"\nAfter a 20 s run with noise of 10, the standard deviations are {position:.4f} m and {velocity:.4f} m/s.",
+            f"\nAfter 20 s with noise of 10, the standard deviations are {position:.4f} m and {velocity:.4f} m/s.",
         ]
     )
 

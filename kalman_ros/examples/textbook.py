@@ -42,10 +42,7 @@ def _update(
 
 def building() -> list[Step]:
     kalman, truth = KalmanFilter(Constant(), [60.0], 225.0), np.array([BUILDING_HEIGHT])
-    return [
-        _update(kalman, step, truth, value, 25.0, ("value",))
-        for step, value in enumerate(_BUILDING_READINGS, 1)
-    ]
+    return [_update(kalman, step, truth, value, 25.0, ("value",)) for step, value in enumerate(_BUILDING_READINGS, 1)]
 
 
 def train_step() -> Step:
@@ -63,9 +60,7 @@ def train_run(seed: int = 0) -> list[Step]:
         acceleration = random.normal(push, stddev)
         truth = truth + np.array([truth[1] + acceleration * dt / 2, acceleration]) * dt
         kalman.predict(dt, [push])
-        steps.append(
-            _update(kalman, step * dt, truth, random.normal(truth, stddev), stddev**2, _TRAIN_STATES)
-        )
+        steps.append(_update(kalman, step * dt, truth, random.normal(truth, stddev), stddev**2, _TRAIN_STATES))
     return steps
 
 
@@ -78,9 +73,7 @@ def falling_body(seed: int = 0) -> list[Step]:
         if time:
             kalman.predict(1.0, [gravity])
         truth = np.array([10_000.0 - gravity * time**2 / 2, -gravity * time])
-        steps.append(
-            _update(kalman, time, truth, random.normal(truth[0], variance**0.5), variance, ("height",))
-        )
+        steps.append(_update(kalman, time, truth, random.normal(truth[0], variance**0.5), variance, ("height",)))
     return steps
 
 

@@ -192,9 +192,7 @@ def _find_header(stream: io.StringIO, path: Path) -> tuple[int, str, list[str]]:
 def _as_header(line: str) -> tuple[str, list[str]] | None:
     for delimiter in ",;\t| ":
         tidy = _tidy(line[:_MAX_HEADER_LENGTH].lstrip("#% "), delimiter)
-        cells = [
-            cell.strip() for cell in next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True))
-        ]
+        cells = [cell.strip() for cell in next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True))]
         names = {column[0] for cell in cells if (column := _recognise(cell))}
         if {"lat", "lon"} <= names or {"x", "y"} <= names:
             return delimiter, cells
@@ -226,8 +224,6 @@ def _choose_columns(header: list[str], extra: Collection[str], place: str) -> di
             raise InputError(f"{place}: both {other!r} and {header[index]!r} could be {name}. Keep one.")
         if unit and unit not in _ALLOWED_UNITS[name]:
             allowed = " or ".join(_ALLOWED_UNITS[name])
-            raise InputError(
-                f"{place}: the unit of {header[index]!r} is not supported. Convert it to {allowed}."
-            )
+            raise InputError(f"{place}: the unit of {header[index]!r} is not supported. Convert it to {allowed}.")
         columns[name] = index, unit
     return columns

@@ -48,9 +48,7 @@ def read_track(path: Path) -> TrackPoints:
         raise InputError(f"{path}: a track needs at least two different points.")
     # Map programs export longitude and latitude under the names X and Y.
     if not geographic and np.ptp(points, axis=0).max() < 1 and np.abs(points).max() <= 180:
-        raise InputError(
-            f"{path}: x and y span less than a metre. If they are degrees, name them lon and lat."
-        )
+        raise InputError(f"{path}: x and y span less than a metre. If they are degrees, name them lon and lat.")
     return TrackPoints(points, geographic)
 
 
@@ -157,7 +155,5 @@ def _gpx_lines(text: str, path: Path) -> list[_Line]:
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
-        raise InputError(
-            f"{path}: line {error.lineno}: not valid GPX: {expat.ErrorString(error.code)}."
-        ) from None
+        raise InputError(f"{path}: line {error.lineno}: not valid GPX: {expat.ErrorString(error.code)}.") from None
     return next((lines for lines in found.values() if any(lines)), [])

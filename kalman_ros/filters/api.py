@@ -122,9 +122,7 @@ class GaussianFilter(Filter):
 class ExtendedKalmanFilter(GaussianFilter):
     """Linearises the model and each observation about the estimate."""
 
-    def __init__(
-        self, model: Model, mean: ArrayLike, covariance: ArrayLike, *, keep_history: bool = False
-    ) -> None:
+    def __init__(self, model: Model, mean: ArrayLike, covariance: ArrayLike, *, keep_history: bool = False) -> None:
         super().__init__(Gaussian(model, *_checked_start(model, mean, covariance)), keep_history)
 
 
@@ -133,9 +131,7 @@ class KalmanFilter(ExtendedKalmanFilter):
 
     _linear_only = True
 
-    def __init__(
-        self, model: Model, mean: ArrayLike, covariance: ArrayLike, *, keep_history: bool = False
-    ) -> None:
+    def __init__(self, model: Model, mean: ArrayLike, covariance: ArrayLike, *, keep_history: bool = False) -> None:
         super().__init__(model, mean, covariance, keep_history=keep_history)
         if not model.linear:
             raise InputError(f"model {type(model).__name__} is not linear: use the ExtendedKalmanFilter")

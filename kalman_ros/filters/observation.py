@@ -60,9 +60,7 @@ def measure_columns(observation: Observation, states: Array, size: int) -> Array
     else:
         readings = np.array([observation._measure(state) for state in states.T], dtype=float).T
     if readings.size != size * count:
-        raise InputError(
-            f"observes must give {size} values, as many as measured, not {readings.size // count}"
-        )
+        raise InputError(f"observes must give {size} values, as many as measured, not {readings.size // count}")
     return readings.reshape(size, count)
 
 

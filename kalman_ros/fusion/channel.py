@@ -1,13 +1,14 @@
 """One sensor's way into the filter."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from kalman_ros.fusion.engine import Engine
-from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.health import LEAST_OUTAGE, Health
 from kalman_ros.fusion.stamps import StampJudge
 from kalman_ros.fusion.timeline import Timeline
-from kalman_ros.records import FUSED, INVALID, LATE, Record
+from kalman_ros.records import INVALID, LATE, Record
 from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.wire.decode import DECODERS, DecodeError
 
@@ -51,12 +52,15 @@ class Channel:
                 self.stamps.time_of(message.stamp, arrival)  # a wrong clock is worth naming all the same
             self._refuse(record, INVALID, invalid.code, invalid.details)
             return
+        except (ArithmeticError, ValueError):
+            self._refuse(record, INVALID, "not_finite", {})
+            return
         time = record.time = self.stamps.time_of(message.stamp, arrival)
         if arrival - time > self._history or time < self._timeline.horizon:
             self._refuse(record, LATE, "late", {"lag": arrival - time})
             return
-        if 5.0 < arrival - health.last_usable < 1e9 and arrival - health.last_usable > health.outage_after:
-            health.longest_outage = max(health.longest_outage, arrival - health.last_usable)
+        if (gap := arrival - health.last_usable) > LEAST_OUTAGE and health.outage_after < gap < math.inf:
+            health.longest_outage = max(health.longest_outage, gap)
             sensor.report("outage", gap=health.longest_outage)
         health.last_usable = arrival
         self._timeline.add(time, self._rank, self._fuse, record)
@@ -87,5 +91,5 @@ class Channel:
     def abandon(self) -> None:
         """Close the records that a restart leaves waiting, so that every message is counted."""
         for record in sorted(self._open, key=lambda record: record.arrival):
-            record.verdict = LATE if record.verdict != FUSED else FUSED
+            record.verdict = LATE
             self._close(record)

@@ -56,9 +56,7 @@ class Estimator:
     def _build(self) -> None:
         config, surroundings = self.config, self.surroundings
         body = self.body = make_body(config, self._route.track(surroundings.datum) if self._route else None)
-        sensors = [
-            SENSOR_TYPES[item.type](name, item, body, surroundings) for name, item in config.sensors.items()
-        ]
+        sensors = [SENSOR_TYPES[item.type](name, item, body, surroundings) for name, item in config.sensors.items()]
         body.has_global_sensor = any(sensor.is_global for sensor in sensors)
         for sensor in sensors:
             sensor.add_aids()
@@ -66,9 +64,7 @@ class Estimator:
         apply_process_noise(body)
         self.engine = Engine(body)
         # A cloud of particles is too large to keep at every message.
-        self.timeline = Timeline(
-            self.engine, 0.25 if config.filter == "particle" else 0.015, config.features.rewind
-        )
+        self.timeline = Timeline(self.engine, 0.25 if config.filter == "particle" else 0.015, config.features.rewind)
         # Among messages with one stamp, a gyro goes before the wheels that are checked against it, and fixes last.
         ranked = sorted(sensors, key=lambda sensor: (sensor.is_global, sensor.settings.type != "imu"))
         self.channels = {
@@ -154,9 +150,7 @@ class Estimator:
         if time < max(self.timeline.horizon, arrival - self.config.history):
             self.problems.report("command", "late", lag=arrival - time)
         else:
-            self.timeline.add(
-                time, len(self.channels), self._command, (time, message, self.surroundings.odometry_yaw)
-            )
+            self.timeline.add(time, len(self.channels), self._command, (time, message, self.surroundings.odometry_yaw))
 
     def _command(self, command: tuple[float, Motion | Scalar, float], first: bool) -> None:
         time, message, self.body.odometry_yaw = command
@@ -194,7 +188,7 @@ class Estimator:
             while engine.time is not None and engine.time + LONGEST_STEP < horizon:
                 engine.move_to(engine.time + LONGEST_STEP)
         except Exception as error:  # a user's model can raise anything, and the robot still needs a node
-            self._give_up(f"{type(error).__name__}: {error}")
+            self.give_up(error)
 
     def estimate(self, now: float) -> Estimate | None:
         """Return the estimate at `now`, from what has arrived so far: None until there is one."""
@@ -207,7 +201,7 @@ class Estimator:
             if not math.isfinite(mean.dot(mean) + np.vdot(covariance, covariance)):
                 raise FloatingPointError("it is not finite")
         except Exception as error:
-            self._give_up(f"{type(error).__name__}: {error}")
+            self.give_up(error)
             return None
         return self.describe(now, mean, covariance, self.moment(now))
 
@@ -218,14 +212,13 @@ class Estimator:
         engine, present = self.engine, self.engine.snapshot()
         engine.restore(self.timeline.checkpoint_near(time) or present)
         belief, then = self.body.belief, engine.time
-        past = (
-            None if then is None else self.describe(then, belief.mean, belief.covariance, self.moment(then))
-        )
+        past = None if then is None else self.describe(then, belief.mean, belief.covariance, self.moment(then))
         engine.restore(present)
         return past
 
-    def _give_up(self, cause: str) -> None:
-        self.problems.report("filter", "diverged", cause=cause)
+    def give_up(self, error: Exception) -> None:
+        """Say what went wrong, and start again."""
+        self.problems.report("filter", "diverged", cause=f"{type(error).__name__}: {error}")
         self.restart()
 
     def moment(self, now: float) -> tuple[Any, ...]:

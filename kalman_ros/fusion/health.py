@@ -3,7 +3,7 @@
 from kalman_ros.bodies.base import NEVER
 from kalman_ros.records import VERDICTS, Record
 
-_LEAST_OUTAGE = 5.0
+LEAST_OUTAGE = 5.0
 
 
 class Health:
@@ -28,7 +28,7 @@ class Health:
     @property
     def outage_after(self) -> float:
         """The silence, in seconds, that is too long for this sensor."""
-        return max(_LEAST_OUTAGE, 5 * self.interval)
+        return max(LEAST_OUTAGE, 5 * self.interval)
 
     @property
     def test_ratio(self) -> float:
@@ -44,7 +44,7 @@ class Health:
         if 0 <= gap < 1e6:
             self._arrivals += 1
             weight = 0.02 if self._arrivals > 50 else 1 / self._arrivals
-            if self._arrivals < 3 or gap < _LEAST_OUTAGE + 5 * self.interval:
+            if self._arrivals < 3 or gap < LEAST_OUTAGE + 5 * self.interval:
                 self.interval += weight * (gap - self.interval)
             self.lag += weight * (record.lag - self.lag)
         recent = self._recent

@@ -45,8 +45,6 @@ class StampJudge:
         self.on_other_clock, self.on_this_clock = True, False
         self._report("other_clock", lag=lag)
         # The quickest recent delivery gives the clocks' offset, so that arrival jitter stays out.
-        offset = (
-            lag if self._offset is None or abs(lag - self._offset) > 0.1 else min(lag, self._offset + 1e-4)
-        )
+        offset = lag if self._offset is None or abs(lag - self._offset) > 0.1 else min(lag, self._offset + 1e-4)
         self._offset = offset
         return stamp + offset

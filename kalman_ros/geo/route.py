@@ -25,7 +25,5 @@ class Route:
             return Track(self.points)
         points = datum.all_to_map(self.points)
         if not np.isfinite(points).all():
-            raise InputError(
-                "track is on the far side of the Earth from the datum. Check the order of lat and lon."
-            )
+            raise InputError("track is on the far side of the Earth from the datum. Check the order of lat and lon.")
         return Track(points)

@@ -89,17 +89,13 @@ class Conversion:
             latitude, longitude, yaw = section.numbers("datum", [], 3)
             self.values["datum"] = [latitude, longitude, 0.0]
             if yaw:
-                section.drop(
-                    "datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east"
-                )
+                section.drop("datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east")
         else:
             section.leave("wait_for_datum")
         angles = ("magnetic_declination_radians", "yaw_offset")
         offset = -sum(section.number(key, 0.0) for key in angles) + 0.0
         for key in angles:
-            section.drop(
-                key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it"
-            )
+            section.drop(key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it")
 
     def _add_sensor(self, item: Input) -> None:
         key = f"sensors.{item.name}"
@@ -125,9 +121,7 @@ def import_file(path: Path, output: Path) -> str:
         Estimator(parse_config(conversion.values))
     lines = [*conversion.notes, *(["Dropped:", *(f"  {line}" for line in dropped)] if dropped else [])]
     with atomic_output(output, [path]) as draft:
-        text = format_parameters(
-            conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines]
-        )
+        text = format_parameters(conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines])
         draft.write_text(text, encoding="utf-8", errors="replace")
     sensors = ", ".join(f"{item.name} ({item.topic})" for item in conversion.inputs)
     return "\n".join([f"Sensors: {sensors}.", *lines, f"Wrote {output}."])

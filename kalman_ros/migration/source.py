@@ -140,14 +140,8 @@ def read_sections(path: Path) -> list[Section]:
         found = {name: values for name, values in tree.items() if isinstance(values, dict)}
         found[""] = {key: value for key, value in tree.items() if not isinstance(value, dict)}
     flat = {name: flatten(values) for name, values in found.items() if isinstance(values, dict) and values}
-    shared = (
-        flat.pop("**")
-        if "**" in flat and len(flat) > 1 and not Section(path, "", flat["**"]).is_filter
-        else {}
-    )
+    shared = flat.pop("**") if "**" in flat and len(flat) > 1 and not Section(path, "", flat["**"]).is_filter else {}
     sections = [Section(path, name.replace("**", ""), {**shared, **values}) for name, values in flat.items()]
     if not any(section.is_filter for section in sections):
-        raise InputError(
-            f"{path}: it names no sensor such as odom0 or imu0, so it is no robot_localization filter."
-        )
+        raise InputError(f"{path}: it names no sensor such as odom0 or imu0, so it is no robot_localization filter.")
     return sections

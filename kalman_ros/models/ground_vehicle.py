@@ -42,9 +42,7 @@ class GroundVehicle(Model):
         yaw_noise: float = 0.003,
     ) -> None:
         self.acceleration_noise = float(checked_array("acceleration_noise", acceleration_noise, ()))
-        self.yaw_acceleration_noise = float(
-            checked_array("yaw_acceleration_noise", yaw_acceleration_noise, ())
-        )
+        self.yaw_acceleration_noise = float(checked_array("yaw_acceleration_noise", yaw_acceleration_noise, ()))
         self.position_noise = float(checked_array("position_noise", position_noise, ()))
         self.yaw_noise = float(checked_array("yaw_noise", yaw_noise, ()))
 

@@ -69,9 +69,7 @@ class Linear(MatrixModel):
         self._step = step
         self._given = (
             checked_array("dynamics", dynamics, (size, size)).copy(),
-            checked_array(
-                "control", np.zeros((size, 0)) if control is None else control, (size, inputs)
-            ).copy(),
+            checked_array("control", np.zeros((size, 0)) if control is None else control, (size, inputs)).copy(),
             checked_covariance("noise", noise, size).copy(),
         )
         self._latest = (step, self._given)

@@ -36,7 +36,5 @@ class Padded(Model):
     def _linearise(self, state: Array, control: Array, dt: float) -> tuple[Array, Array, Array]:
         size = self._size
         moved, jacobian, noise = state.copy(), self._identity.copy(), np.zeros_like(self._identity)
-        moved[:size], jacobian[:size, :size], noise[:size, :size] = self._inner._linearise(
-            moved[:size], control, dt
-        )
+        moved[:size], jacobian[:size, :size], noise[:size, :size] = self._inner._linearise(moved[:size], control, dt)
         return moved, jacobian, noise

@@ -64,9 +64,7 @@ class Car2D(PointMass):
     control_names = ("ax", "ay")
 
     @staticmethod
-    def start_from_fixes(
-        first: ArrayLike, second: ArrayLike, dt: float, covariance: ArrayLike
-    ) -> tuple[Array, Array]:
+    def start_from_fixes(first: ArrayLike, second: ArrayLike, dt: float, covariance: ArrayLike) -> tuple[Array, Array]:
         """Return a starting mean and covariance from two positions `dt` apart, each with this covariance."""
         earlier, later = checked_array("first", first, (2,)), checked_array("second", second, (2,))
         noise = checked_covariance("covariance", covariance, 2)

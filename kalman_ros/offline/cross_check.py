@@ -27,9 +27,7 @@ class CrossCheck:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._series: dict[tuple[str, str], array[float]] = defaultdict(
-            lambda: array("d")
-        )  # step, sum, count
+        self._series: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # step, sum, count
 
     def add(self, record: Record) -> None:
         if record.verdict == LATE:
@@ -45,9 +43,7 @@ class CrossCheck:
 
     def _sensors(self, quantity: str, *types: str) -> list[str]:
         sensors = self._config.sensors
-        return [
-            name for name in sensors if sensors[name].type in types and self._series.get((name, quantity))
-        ]
+        return [name for name in sensors if sensors[name].type in types and self._series.get((name, quantity))]
 
     def _grid(self, sensor: str, quantity: str) -> Array:
         return np.unique(self._series[sensor, quantity][::3])
@@ -81,9 +77,7 @@ class CrossCheck:
         findings: list[str] = []
         corrections: dict[str, float] = {}
         for fixes in self._sensors("y", "gps", "pose")[:1]:
-            for wheels in self._sensors("speed", "odometry", "twist") or self._sensors(
-                "vy", "odometry", "twist"
-            ):
+            for wheels in self._sensors("speed", "odometry", "twist") or self._sensors("vy", "odometry", "twist"):
                 steps = self._grid(fixes, "y")
                 starts = np.unique(steps // _SEGMENT) * _SEGMENT
                 grid = starts[:, None] + np.arange(_SEGMENT)
@@ -114,9 +108,7 @@ class CrossCheck:
     def _speed_finding(self, wheels: str, fixes: str, scales: Array) -> list[str]:
         if len(scales) < 2 or 0.87 < (scale := float(np.median(scales))) < 1.15:
             return []
-        unit = next(
-            (f", as if in {name}" for name, size in _SPEED_UNITS.items() if abs(size * scale - 1) < 0.06), ""
-        )
+        unit = next((f", as if in {name}" for name, size in _SPEED_UNITS.items() if abs(size * scale - 1) < 0.06), "")
         return [
             f"{wheels}: the speed reads {1 / scale:.3g} times what the fixes of {fixes} show{unit}. "
             f"Set sensors.{wheels}.scale to {self._config.sensors[wheels].scale * scale:.3g}."
@@ -136,15 +128,11 @@ class CrossCheck:
                 f"then set sensors.{gyro}.rotation."
             ]
         if in_degrees:
-            return [
-                f"{seen}, so the wheels' is in degrees. {self._mend_turn(wheels, math.copysign(_DEGREES, slope))}"
-            ]
+            return [f"{seen}, so the wheels' is in degrees. {self._mend_turn(wheels, math.copysign(_DEGREES, slope))}"]
         if abs(slope) > 30:
             return [f"{seen}, so it is in degrees. {self._mend_turn(gyro, math.copysign(_DEGREES, slope))}"]
         if slope < 0:
-            return [
-                f"{seen}, so one has the wrong sign. A left turn is positive. {self._mend_turn(gyro, -1.0)}"
-            ]
+            return [f"{seen}, so one has the wrong sign. A left turn is positive. {self._mend_turn(gyro, -1.0)}"]
         if not 0.75 < slope < 1.33:
             return [f"{seen}, as when the wheels' track width is wrong. {self._mend_turn(wheels, slope)}"]
         return []

@@ -39,9 +39,7 @@ def ticks(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rat
         yield tick
 
 
-def filtered(
-    estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]
-) -> Iterator[tuple[int, Estimate]]:
+def filtered(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
     """Yield the estimate at each tick, from what had arrived by then."""
     for tick in ticks(estimator, wiring, arrivals, estimator.config.rate):
         estimate = estimator.estimate(tick / 1e9)

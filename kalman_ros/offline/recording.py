@@ -68,9 +68,7 @@ class Recording:
     def arrivals(self) -> Iterator[Arrival]:
         """Yield the messages that are used, with a progress bar on a terminal."""
         total = sum(self.bag.topics[topic].count for topic in self.wiring)
-        yield from tqdm(
-            self.bag.messages(self.wiring), total=total, unit=" messages", leave=False, disable=None
-        )
+        yield from tqdm(self.bag.messages(self.wiring), total=total, unit=" messages", leave=False, disable=None)
 
     def warnings(self) -> list[str]:
         """Return what has gone wrong so far, in reading and in fusing."""

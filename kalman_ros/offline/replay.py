@@ -51,9 +51,7 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
                 sink(tick, estimate)
         if not rows:
             causes = "\n".join([*recording.warnings(), recording.bag.describe()])
-            raise InputError(
-                f"{recording.bag.path}: no message could be used, so there is no estimate.\n{causes}"
-            )
+            raise InputError(f"{recording.bag.path}: no message could be used, so there is no estimate.\n{causes}")
         summary: dict[str, Any] = {
             "sensors": {
                 name: {"topic": recording.topics[name], "received": health.received, **health.counts}

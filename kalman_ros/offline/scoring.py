@@ -51,7 +51,8 @@ class Scorer:
 
     def __init__(self, truth: Truth, path: Path, estimator: Estimator) -> None:
         self._truth, self._path, self._estimator = truth, path, estimator
-        self._estimates, self._fixes = array("d"), array("d")
+        self._estimates: array[float] = array("d")
+        self._fixes: array[float] = array("d")
         sensors = estimator.config.sensors
         self._gps = next((name for name, sensor in sensors.items() if sensor.type == "gps"), None)
         self._datum: Datum | None = None
@@ -59,14 +60,14 @@ class Scorer:
 
     def _note_fix(self, record: Record) -> None:
         if record.sensor == self._gps and "x" in record.readings:
-            self._fixes.extend((record.time, record.readings["x"][0], record.readings.get("y", (np.nan,))[0]))
+            self._fixes.extend([record.time, *(record.readings.get(axis, (np.nan, None))[0] for axis in "xy")])
 
     def add(self, _: int, estimate: Estimate) -> None:
         if self._truth.geographic and estimate.datum is not self._datum:
             self._datum, self._estimates = estimate.datum, array("d")  # earlier places were on another map
         if self._datum is not None or not self._truth.geographic:
-            x, y, _, _, covariance = estimate.kinematics[:5]
-            self._estimates.extend((estimate.time, x, y, covariance[0], covariance[1], covariance[7]))
+            motion, covariance = estimate.kinematics, estimate.kinematics.pose_covariance
+            self._estimates.extend((estimate.time, motion.x, motion.y, covariance[0], covariance[1], covariance[7]))
 
     def truth_in_map(self) -> tuple[Array, Array]:
         """Return the truth's times, and its x and y."""
@@ -74,9 +75,7 @@ class Scorer:
         if not truth.geographic:
             return truth.times, truth.points
         if self._datum is None:
-            raise InputError(
-                f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead."
-            )
+            raise InputError(f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead.")
         return truth.times, self._datum.all_to_map(truth.points)
 
     def _scored(self) -> tuple[Array, Array]:
@@ -110,9 +109,7 @@ class Scorer:
         kept = (times[0] <= t) & (t <= times[-1])
         if not kept.any():
             return None
-        east, north = (
-            values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y))
-        )
+        east, north = (values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y)))
         return Errors(t[kept], np.hypot(east, np.nan_to_num(north)))
 
     def figures(self) -> dict[str, dict[str, float]]:

@@ -25,7 +25,5 @@ def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed
                     f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw_of(sent.message.orientation):.6f}\n"
                 )
             else:
-                bag.write(
-                    "/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded()
-                )
+                bag.write("/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded())
     return truth_path

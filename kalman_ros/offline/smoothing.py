@@ -19,9 +19,7 @@ _MARKS_PER_SECOND = 10
 _Mark = tuple[int, int, tuple[Any, ...]]  # the tick's number, its time, and the estimator's moment
 
 
-def smoothed(
-    estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]
-) -> Iterator[tuple[int, Estimate]]:
+def smoothed(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
     """Yield the estimate at each tick, in the light of the whole recording."""
     config = estimator.config
     if config.filter == "particle":
@@ -77,8 +75,6 @@ def _fill_in(
             time = times[number]
             yield (
                 time,
-                Estimate(
-                    time / 1e9, before.status, mean, covariance, before.body, before.outlook, before.datum
-                ),
+                Estimate(time / 1e9, before.status, mean, covariance, before.body, before.outlook, before.datum),
             )
         yield times[end], after

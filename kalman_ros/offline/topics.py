@@ -36,9 +36,7 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
     def pick(key: str, candidates: list[Topic], usual: str) -> bool:
         if key in values:
             return True
-        candidates.sort(
-            key=lambda topic: (bool(_DERIVED.search(topic.name)), topic.name != "/" + usual, -topic.count)
-        )
+        candidates.sort(key=lambda topic: (bool(_DERIVED.search(topic.name)), topic.name != "/" + usual, -topic.count))
         if candidates:
             picked[key] = candidates[0].name
             others = ", ".join(topic.name for topic in candidates[1:])
@@ -49,9 +47,7 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
     for name, kind in usual_sensors(model).items():
         stand_in = _STAND_INS.get(kind)
         for name_tried, kind_tried in [(name, kind), *([(stand_in, stand_in)] if stand_in else [])]:
-            measured = [
-                topic for topic in _of_types(bag, SENSOR_TYPES[kind_tried].message_types) if _measures(topic)
-            ]
+            measured = [topic for topic in _of_types(bag, SENSOR_TYPES[kind_tried].message_types) if _measures(topic)]
             if pick(f"sensors.{name_tried}.topic", measured, DEFAULT_TOPICS[kind_tried]):
                 picked[f"sensors.{name_tried}.type"] = kind_tried
                 break
@@ -66,9 +62,7 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
 
 
 def _of_types(bag: Bag, types: Sequence[str]) -> list[Topic]:
-    return [
-        topic for topic in bag.topics.values() if topic.type in types and re.fullmatch(r"[\w/]+", topic.name)
-    ]
+    return [topic for topic in bag.topics.values() if topic.type in types and re.fullmatch(r"[\w/]+", topic.name)]
 
 
 def _measures(topic: Topic) -> bool:

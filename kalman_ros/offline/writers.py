@@ -45,11 +45,7 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
     is_train, planar = isinstance(body, TrainBody), body.position_states()
     has_gps = any(sensor.type == "gps" for sensor in estimator.config.sensors.values())
     on_earth = bool(planar) and (has_gps or estimator.surroundings.datum is not None)
-    pose = (
-        ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"]
-        if is_train
-        else ["cov_xy"] * (len(planar) == 2)
-    )
+    pose = ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"] if is_train else ["cov_xy"] * (len(planar) == 2)
     header = ["t", *names, *(f"var_{name}" for name in names), *pose, *(["lat", "lon"] * on_earth)]
     if len(set(header)) < len(header):
         raise InputError(f"the states {', '.join(names)} would repeat a column of the CSV. Rename them.")

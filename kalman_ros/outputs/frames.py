@@ -46,9 +46,7 @@ class FrameTree:
         if mounting is None or not (is_rotation(transform.rotation) and abs(x) + abs(y) < 1e12):
             return
         if self._mode not in ("auto", "map_to_odom"):
-            self._estimator.problems.report(
-                "filter", "two_publishers", parent=transform.parent, child=transform.child
-            )
+            self._estimator.problems.report("filter", "two_publishers", parent=transform.parent, child=transform.child)
         elif transform.parent != self._frames.odom:
             self._has_other_parent = True
             self._estimator.problems.report("filter", "other_parent", parent=transform.parent)

@@ -47,15 +47,11 @@ def transforms_bytes(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
         return encode_transforms(transforms, stamp_ns)
     _, parent, child, translation, rotation = transforms[0]
     layout, names = _layout((parent, child), 7, skipped=4)
-    return layout.pack(
-        LITTLE_ENDIAN + b"\1\0\0\0", *divmod(stamp_ns, 1_000_000_000), names, *translation, *rotation
-    )
+    return layout.pack(LITTLE_ENDIAN + b"\1\0\0\0", *divmod(stamp_ns, 1_000_000_000), names, *translation, *rotation)
 
 
 def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
-    pose = Pose(
-        0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance
-    )
+    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance)
     return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
 
 

@@ -34,9 +34,7 @@ class Diagnostics:
             key = (problem.source, problem.code)
             if self._recurred.get(key, (0.0, 0, None))[1:] != (problem.count, problem):
                 self._recurred[key] = (now, problem.count, problem)
-                if now - self._logged.get(key, -math.inf) >= (
-                    math.inf if problem.is_note else _LOG_AGAIN_AFTER
-                ):
+                if now - self._logged.get(key, -math.inf) >= (math.inf if problem.is_note else _LOG_AGAIN_AFTER):
                     self._logged[key] = now
                     self._node.get_logger().warning(problem.text)
             if now - self._recurred[key][0] < _SHOWN_FOR:
@@ -47,20 +45,14 @@ class Diagnostics:
         problems = self._current_problems()
         if self._publisher.get_subscription_count():
             names = {source.name for source in self._inbox.sources}
-            statuses = [
-                self._of_filter(estimate, [problem for problem in problems if problem.source not in names])
-            ]
+            statuses = [self._of_filter(estimate, [problem for problem in problems if problem.source not in names])]
             for source in self._inbox.sources:
-                statuses.append(
-                    self._of_source(source, [item for item in problems if item.source == source.name])
-                )
+                statuses.append(self._of_source(source, [item for item in problems if item.source == source.name]))
             array = DiagnosticArray(status=statuses)
             array.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(array)
 
-    def _status(
-        self, name: str, summary: str, problems: Sequence[Problem], values: dict[str, Any], warn: bool
-    ) -> Any:
+    def _status(self, name: str, summary: str, problems: Sequence[Problem], values: dict[str, Any], warn: bool) -> Any:
         level = DiagnosticStatus.OK
         if any(problem.code in _ERRORS for problem in problems):
             level = DiagnosticStatus.ERROR

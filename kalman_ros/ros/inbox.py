@@ -55,6 +55,7 @@ class Inbox:
         if config.command.topic:
             self.sources.append(Source(None, config.command.topic, COMMAND_TYPES))
         self._opened = self._credited_at = time.monotonic()
+        self._last_tick = (0.0, 0.0)
         self._credit, self._spent, self._fused = _BURST, 0.01, 200.0
         for source in self.sources:
             if len(source.types) == 1:
@@ -87,11 +88,7 @@ class Inbox:
         if source.received:
             return False
         anything_heard = any(other.received for other in self.sources)
-        return (
-            source.topic == "cmd_vel"
-            if source.sensor is None
-            else self._has_default_sensors and anything_heard
-        )
+        return source.topic == "cmd_vel" if source.sensor is None else self._has_default_sensors and anything_heard
 
     def look_for_trouble(self) -> None:
         """Report topics that are silent or have the wrong type."""
@@ -124,9 +121,7 @@ class Inbox:
         return {name: types for name, types in topics if name not in own and node.count_publishers(name)}
 
     def take(self) -> Taken:
-        return [
-            (source, batch) for source in self.sources if source.queue and (batch := source.queue.drain())
-        ]
+        return [(source, batch) for source in self.sources if source.queue and (batch := source.queue.drain())]
 
     def deliver(self, taken: Taken, now: float, on_system_clock: bool) -> Estimate | None:
         """Fuse as much as there is time for, drop the oldest of the rest, and return the estimate."""
@@ -134,17 +129,20 @@ class Inbox:
         self._credit = min(self._credit + _BUSY_SHARE * (moment - self._credited_at), _BURST)
         self._credited_at = moment
         limit = _fair_share([len(batch) for _, batch in taken], self._credit * self._fused / self._spent)
-        arrivals = []
+        # DDS notes arrivals on the system clock, so a simulated clock's pace since the last tick converts them.
+        wall, (last_now, last_wall) = time.time(), self._last_tick
+        pace = (
+            1.0 if on_system_clock else max(now - last_now, 0.0) / max(wall - last_wall, 1e-6) * (now - last_now < 60)
+        )
+        self._last_tick, wall, arrivals = (now, wall), now if on_system_clock else wall, []
         for source, batch in taken:
             source.heard_at, source.received = moment, source.received + len(batch)
             if len(batch) > limit or len(batch) == self._qos.depth > 1:
                 source.dropped += max(len(batch) - limit, 0)
                 estimator.problems.report(source.name, "overload")
             for data, received_ns in batch[-limit:]:
-                arrival = received_ns / 1e9
-                arrivals.append(
-                    (arrival if on_system_clock and 0 <= now - arrival < 60 else now, source, data)
-                )
+                age = wall - received_ns / 1e9
+                arrivals.append((now - age * pace if 0 <= age < 60 else now, source, data))
         arrivals.sort(key=itemgetter(0))
         for arrival, source, data in arrivals:
             if source.sensor is None:

@@ -115,5 +115,9 @@ class Loop:
             estimator.set_pose(now, x, y, yaw_of(pose.orientation), covariance)
 
     def close(self) -> None:
-        for part in (self._diagnostics, self._inbox, self._outlet, self._transforms, *self._pose_queues):
-            part.close()
+        self._diagnostics.close()
+        self._inbox.close()
+        self._outlet.close()
+        self._transforms.close()
+        for queue in self._pose_queues:
+            queue.close()

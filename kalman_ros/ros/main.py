@@ -29,9 +29,7 @@ def _run(arguments: Sequence[str]) -> None:
     try:
         from kalman_ros.ros.process import ros_context
     except ImportError as error:
-        raise InputError(
-            f"ROS 2 cannot be loaded ({error}). Source one, or install the [ros] extra."
-        ) from None
+        raise InputError(f"ROS 2 cannot be loaded ({error}). Source one, or install the [ros] extra.") from None
     from kalman_ros.ros.fast_path import spin
     from kalman_ros.ros.node import KalmanNode
 

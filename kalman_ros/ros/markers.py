@@ -75,9 +75,7 @@ class Markers:
             markers.append(self._marker("particles", Marker.POINTS, _ORANGE, 0.08, places))
         return MarkerArray(markers=markers)
 
-    def _marker(
-        self, name: str, shape: int, colour: tuple[float, ...], size: float, places: Iterable[Any]
-    ) -> Any:
+    def _marker(self, name: str, shape: int, colour: tuple[float, ...], size: float, places: Iterable[Any]) -> Any:
         from geometry_msgs.msg import Point
         from visualization_msgs.msg import Marker
 

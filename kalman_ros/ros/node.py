@@ -48,9 +48,7 @@ class KalmanNode(LifecycleNode):
                 service.callback = partial(_refusing_on_error, service.callback)
         offer_services(self, self._filter_lock, lambda: self._estimator)
         self._timer = self.create_timer(1 / self._config.rate, self._tick)
-        self.create_timer(
-            _HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        self.create_timer(_HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if missing := [what for kind, what in _OPTIONAL.items() if find_interface(kind) is None]:
             self.get_logger().warning(f"Running without {', and without '.join(missing)}.")
         if self._config.autostart:
@@ -60,7 +58,12 @@ class KalmanNode(LifecycleNode):
     def _tick(self) -> None:
         with self._filter_lock:
             if self._loop is not None and self._active:
-                self._loop.tick()
+                try:
+                    self._loop.tick()
+                except Exception as error:  # whatever it was, a robot is better off with a node than without
+                    if not self.context.ok():
+                        raise
+                    self._estimator.give_up(error)
 
     def _keep_house(self) -> None:
         if self._timer.time_until_next_call() > 2 * self._timer.timer_period_ns:

@@ -92,9 +92,7 @@ class Outlet:
         datum = self._estimator.surroundings.datum
         if datum is not None and datum is not self._datum:
             self._datum = datum
-            fix = Fix(
-                0.0, self._frames.map, 0, datum.latitude, datum.longitude, datum.altitude, (0.0,) * 9, 0
-            )
+            fix = Fix(0.0, self._frames.map, 0, datum.latitude, datum.longitude, datum.altitude, (0.0,) * 9, 0)
             self._publishers["~/datum"].publish(encode(kinds.FIX, fix, stamp_ns))
 
     def close(self) -> None:

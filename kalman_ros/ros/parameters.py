@@ -32,7 +32,7 @@ def declare_all(node: Node, config: Config) -> None:
 
 def change(estimator: Estimator, changes: Sequence[Any]) -> None:
     """Apply all these parameters to the running filter, or none and raise InputError."""
-    known = {key: place for key, *place in parameters(estimator.config)}
+    known = {key: (owner, attribute, rule) for key, owner, attribute, rule in parameters(estimator.config)}
     undo = []
     try:
         for parameter in changes:

@@ -24,9 +24,7 @@ def _datum(estimator: Estimator) -> Datum:
 def _to_map(estimator: Estimator, latitude: float, longitude: float) -> tuple[float, float]:
     x, y = _datum(estimator).to_map(latitude, longitude)
     if not math.isfinite(x + y):
-        raise InputError(
-            f"latitude {latitude} and longitude {longitude} are not on the datum's side of the Earth."
-        )
+        raise InputError(f"latitude {latitude} and longitude {longitude} are not on the datum's side of the Earth.")
     return x, y
 
 
@@ -56,9 +54,7 @@ def _to_lat_lon(estimator: Estimator, request: Any, response: Any) -> None:
 
 def _from_ll(estimator: Estimator, request: Any, response: Any) -> None:
     point = response.map_point
-    point.x = point.y = (
-        math.nan
-    )  # this type cannot say that it failed, and zero would send a robot to the origin
+    point.x = point.y = math.nan  # this type cannot say that it failed, and zero would send a robot to the origin
     point.x, point.y = _to_map(estimator, request.ll_point.latitude, request.ll_point.longitude)
 
 

@@ -28,7 +28,9 @@ class Transforms:
     def __init__(self, node: Node, estimator: Estimator) -> None:
         self._node, self._estimator, self._class = node, estimator, find_interface(kinds.TRANSFORMS)
         self.tree = FrameTree(estimator)
-        self._static = self._dynamic = self._publisher = None
+        self._static: RawQueue | None = None
+        self._dynamic: RawQueue | None = None
+        self._publisher = None
         self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=500)
         self._opened = time.monotonic()
         if self._class is not None:

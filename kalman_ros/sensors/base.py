@@ -152,13 +152,9 @@ class Sensor(ABC):
             found = frames.find(frame)
             mounting = found or AT_BASE
             is_set = settings.offset is not None or settings.rotation is not None
-            self.mounting = (
-                configured_mounting(settings.offset, settings.rotation, mounting) if is_set else mounting
-            )
+            self.mounting = configured_mounting(settings.offset, settings.rotation, mounting) if is_set else mounting
             self.is_mounting_known = settings.rotation is not None or mounting is not AT_BASE
-            self._frame_missing_since = (
-                math.inf if found or is_set else min(self._frame_missing_since, arrival)
-            )
+            self._frame_missing_since = math.inf if found or is_set else min(self._frame_missing_since, arrival)
         if arrival - self._frame_missing_since >= _FRAME_PATIENCE:
             self.report("unknown_frame", frame=frame)
         return self.mounting

@@ -51,9 +51,7 @@ class GpsSensor(PoseSensor):
             raise Invalid("huge_covariance", quantity="x and y")
 
         surroundings = self.surroundings
-        datum = surroundings.datum = surroundings.datum or Datum(
-            latitude, longitude, altitude if has_altitude else 0.0
-        )
+        datum = surroundings.datum = surroundings.datum or Datum(latitude, longitude, altitude if has_altitude else 0.0)
         x, y = datum.to_map(latitude, longitude)
         self._refuse_far(math.hypot(x, y))
         self._mount(message.frame, record.arrival)
@@ -62,9 +60,7 @@ class GpsSensor(PoseSensor):
         if has_altitude:
             surroundings.altitude = altitude
             if "z" in self.use:
-                self._put(
-                    record.readings, "z", altitude - datum.altitude, self._variances(covariance, (2,))[0]
-                )
+                self._put(record.readings, "z", altitude - datum.altitude, self._variances(covariance, (2,))[0])
         if not self.configured:
             record.reported_xy = xy_covariance(covariance, var_x, var_y)
 
@@ -84,12 +80,8 @@ class GpsSensor(PoseSensor):
             return
         self._far_in_a_row += 1
         # Far more fixes are far from the datum than were ever near it, and too few were near to have driven here.
-        outvoted = (
-            self._far_in_a_row >= max(_FIXES_TO_MOVE_DATUM, self._near_datum) and self._near_datum < 100
-        )
+        outvoted = self._far_in_a_row >= max(_FIXES_TO_MOVE_DATUM, self._near_datum) and self._near_datum < 100
         if outvoted and self._near_datum and self.surroundings.datum_is_automatic:
             raise DatumMoved
         if distance > _FARTHEST:
-            raise Invalid(
-                "far_from_datum", distance=f"{distance / 1000:.0f}" if distance < math.inf else "over 6000"
-            )
+            raise Invalid("far_from_datum", distance=f"{distance / 1000:.0f}" if distance < math.inf else "over 6000")

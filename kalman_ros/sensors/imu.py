@@ -63,9 +63,7 @@ class ImuSensor(Sensor):
             self._put(record.readings, "yaw_rate", scale * rate, variance and variance * scale * scale)
         # The compass takes only the first heading of each interval, so the rest need not be worked out.
         stamp, last = message.stamp, self._heading_stamp
-        is_skipped = (
-            stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
-        )
+        is_skipped = stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
         if not is_skipped and message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
             self._heading_stamp = stamp
             self._read_heading(message, record)
@@ -92,9 +90,7 @@ class ImuSensor(Sensor):
         if not isinstance(self.aids[-1], CompassAid):
             yaw = wrap(yaw - (self.settings.yaw_offset or 0.0))
         variance = message.orientation_covariance[8]
-        self._put(
-            record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None
-        )
+        self._put(record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)
 
     def _level(self, message: Imu) -> None:
         """Where nothing says how the IMU is mounted, let gravity say which of its axes is up."""

@@ -58,9 +58,7 @@ def yaw_quaternion(yaw: float) -> Floats:
     return x, y, z, w
 
 
-def configured_mounting(
-    offset: list[float] | None, rotation: list[float] | None, found: Mounting
-) -> Mounting:
+def configured_mounting(offset: list[float] | None, rotation: list[float] | None, found: Mounting) -> Mounting:
     """Return `found` with whatever the parameters say instead."""
     return Mounting(
         found.offset if offset is None else np.array([*offset, 0.0][:3]),

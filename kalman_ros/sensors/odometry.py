@@ -59,9 +59,7 @@ class OdometrySensor(TwistSensor, PoseSensor):
             x, y, yaw = pose.x, pose.y, pose.yaw if is_turned else self._heading(message.orientation)
             self.surroundings.odometry_yaw = pose.yaw if mounting is AT_BASE else pose.yaw - mounting.yaw
         if self._uses_twist:
-            self._read_twist(
-                record.readings, linear, angular, covariance, mounting, self.surroundings.odometry_yaw
-            )
+            self._read_twist(record.readings, linear, angular, covariance, mounting, self.surroundings.odometry_yaw)
         if self._uses_pose:
             self._read_pose(record, (x, y, z), yaw, message.pose_covariance)
 

@@ -31,9 +31,7 @@ class ScalarSensor(Sensor):
         if len(self.use) > 1 or (weights and self.settings.use):
             raise InputError(f"{key} reads one number: name one state in {key}.use, or give {key}.weights.")
         if weights and (len(weights) != len(names) or not any(weights)):
-            raise InputError(
-                f"{key}.weights needs {len(names)} values, for {', '.join(names)}, not all zero."
-            )
+            raise InputError(f"{key}.weights needs {len(names)} values, for {', '.join(names)}, not all zero.")
         row = dict(enumerate(weights)) if weights else {names.index(self.use[0]): 1.0}
         observed = {state: weight for state, weight in row.items() if weight}
         self.aids.append(DirectAid(self.name, self.settings, self.body, self.use[0], observed))

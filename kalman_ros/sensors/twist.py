@@ -51,11 +51,7 @@ class TwistSensor(Sensor):
             elif quantity == "vz" and state is not None:
                 self.aids.append(DirectAid(name, settings, body, quantity, {state: 1.0}))
         rates.sort(key=lambda aid: aid.state)
-        if (
-            body.config.features.standstill
-            and isinstance(body, VehicleBody)
-            and {"speed", "yaw_rate"} <= {*self.use}
-        ):
+        if body.config.features.standstill and isinstance(body, VehicleBody) and {"speed", "yaw_rate"} <= {*self.use}:
             self.aids.append(StandstillAid(name, settings, body, rates))
         self.aids += rates
 
@@ -102,13 +98,7 @@ class TwistSensor(Sensor):
 
 def turned_variance(direction: Array | Floats, noise: Sequence[float | None]) -> float | None:
     """Return the variance along a direction, from the axes that take a real part in it."""
-    parts = [
-        (share * share, variance)
-        for share, variance in zip(direction, noise, strict=True)
-        if abs(share) > 0.3
-    ]
+    parts = [(share * share, variance) for share, variance in zip(direction, noise, strict=True) if abs(share) > 0.3]
     if any(variance is None for _, variance in parts):
         return None
-    return float(
-        sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts)
-    )
+    return float(sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts))

@@ -78,17 +78,11 @@ class _Sensors:
             yaw_rate += self._gauss(0.0, scenario.wheel_turn_noise)
             yaw_rate += scenario.wheel_turn_bias * min(max(world.velocity.real, -1.0), 1.0)
         turn = yaw_rate / scenario.odometry_rate
-        self._odometry_place += (
-            velocity / scenario.odometry_rate * cmath.exp(1j * (self._odometry_heading + turn / 2))
-        )
-        self._odometry_heading = (
-            world.heading if scenario.odometry_knows_heading else self._odometry_heading + turn
-        )
+        self._odometry_place += velocity / scenario.odometry_rate * cmath.exp(1j * (self._odometry_heading + turn / 2))
+        self._odometry_heading = world.heading if scenario.odometry_knows_heading else self._odometry_heading + turn
         pose = (self._odometry_place.real, self._odometry_place.imag, 0.0), _heading(self._odometry_heading)
         twist = (velocity.real, velocity.imag, 0.0), (0.0, 0.0, yaw_rate), self._twist_covariance
-        return Sent(
-            now, ODOM, kinds.ODOMETRY, Odometry(now, "odom", "base_link", *pose, NO_COVARIANCE, *twist)
-        )
+        return Sent(now, ODOM, kinds.ODOMETRY, Odometry(now, "odom", "base_link", *pose, NO_COVARIANCE, *twist))
 
     def imu(self, now: float) -> Sent:
         scenario, world = self._scenario, self._world
@@ -101,9 +95,7 @@ class _Sensors:
         else:
             yaw = world.heading + scenario.compass_offset + self._gauss(0.0, 0.02)
             orientation = _ros_quaternion(qmult(euler2quat(0.0, 0.0, yaw), self._imu_turn))
-        message = Imu(
-            now, "imu_link", orientation, of_orientation, tuple(spin), of_spin, tuple(force), of_force
-        )
+        message = Imu(now, "imu_link", orientation, of_orientation, tuple(spin), of_spin, tuple(force), of_force)
         return Sent(now, IMU, kinds.IMU, message)
 
     def gps(self, now: float) -> Sent:
@@ -139,17 +131,13 @@ class _Sensors:
 
     def truth(self, now: float) -> Sent:
         place = (self._world.place.real, self._world.place.imag, 0.0)
-        return Sent(
-            now, TRUTH, kinds.POSE, Pose(now, "map", place, _heading(self._world.heading), NO_COVARIANCE)
-        )
+        return Sent(now, TRUTH, kinds.POSE, Pose(now, "map", place, _heading(self._world.heading), NO_COVARIANCE))
 
 
 def odometry_transform(sent: Sent) -> Sent:
     """Return an odometry message as the transform that goes with it."""
     odometry = sent.message
-    transform = Transform(
-        odometry.stamp, odometry.frame, odometry.child_frame, odometry.position, odometry.orientation
-    )
+    transform = Transform(odometry.stamp, odometry.frame, odometry.child_frame, odometry.position, odometry.orientation)
     return Sent(sent.arrival, "/tf", kinds.TRANSFORMS, [transform])
 
 
@@ -178,9 +166,7 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
     ]
     yield Sent(start, STATIC, kinds.TRANSFORMS, mountings)
     for step in range(round(scenario.duration * step_rate) + 1):
-        sensors.antenna_places.append(
-            world.place + complex(*scenario.antenna[:2]) * cmath.exp(1j * world.heading)
-        )
+        sensors.antenna_places.append(world.place + complex(*scenario.antenna[:2]) * cmath.exp(1j * world.heading))
         for send, rate in schedule:
             if rate and (step * rate) % step_rate < rate:
                 yield send(start + step / step_rate)

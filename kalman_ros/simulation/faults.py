@@ -77,9 +77,7 @@ def _repeat(sent: Sent, _: float) -> Iterable[Sent]:
 
 
 def _shuffle(sent: Sent, since: float) -> Iterable[Sent]:
-    return [
-        sent._replace(arrival=sent.arrival + 0.3 * (since * 137.31 % 1) * (sent.message.stamp is not None))
-    ]
+    return [sent._replace(arrival=sent.arrival + 0.3 * (since * 137.31 % 1) * (sent.message.stamp is not None))]
 
 
 def _disturb_compass(sent: Sent, since: float) -> Iterable[Sent]:
@@ -92,7 +90,7 @@ def _reset_odometry() -> Spoiler:
     origins: list[PlanarPose] = []
 
     def spoil(sent: Sent, since: float) -> Iterable[Sent]:
-        pose = PlanarPose(*sent.message.position[:2], yaw_of(sent.message.orientation))
+        pose = PlanarPose(sent.message.position[0], sent.message.position[1], yaw_of(sent.message.orientation))
         origins[:] = origins or [pose.inverse()]
         pose = origins[0].then(pose)
         return _set(position=(pose.x, pose.y, 0.0), orientation=yaw_quaternion(pose.yaw))(sent, since)
@@ -119,37 +117,25 @@ _GYRO = _with(imu_rate=100.0)
 
 FAULTS = {
     "no-fix": Fault("status -1 for 3 s", _each(GPS, _set(status=-1), (0, 3))),
-    "nan-fix": Fault(
-        "NaN coordinates for 3 s", _each(GPS, _set(latitude=math.nan, longitude=math.nan), (0, 3))
-    ),
+    "nan-fix": Fault("NaN coordinates for 3 s", _each(GPS, _set(latitude=math.nan, longitude=math.nan), (0, 3))),
     "zero-fix": Fault("fixes at (0, 0) for 3 s", _each(GPS, _set(latitude=0.0, longitude=0.0), (0, 3))),
     "unknown-status": Fault("fix status -2", _each(GPS, _set(status=-2))),
     "nan-altitude": Fault("no altitude", _each(GPS, _set(altitude=math.nan))),
     "zero-covariance": Fault("fixes with an all-zero covariance", _each(GPS, _set(covariance=(0.0,) * 9))),
-    "negative-covariance": Fault(
-        "fixes with a negative covariance", _each(GPS, _set(covariance=(-1.0,) * 9))
-    ),
+    "negative-covariance": Fault("fixes with a negative covariance", _each(GPS, _set(covariance=(-1.0,) * 9))),
     "huge-covariance": Fault(
         "a wheel yaw rate of variance 1e308",
         _each(ODOM, _set(twist_covariance=lambda odometry: (*odometry.twist_covariance[:35], 1e308))),
     ),
-    "bad-quaternion": Fault(
-        "an all-zero IMU orientation", _each(IMU, _set(orientation=(0.0,) * 4)), _COMPASS
-    ),
-    "imu-upside-down": Fault(
-        "as /tf_static says", scenario=_with(imu_rate=100.0, imu_rotation=(math.pi, 0.0, 1.0))
-    ),
+    "bad-quaternion": Fault("an all-zero IMU orientation", _each(IMU, _set(orientation=(0.0,) * 4)), _COMPASS),
+    "imu-upside-down": Fault("as /tf_static says", scenario=_with(imu_rate=100.0, imu_rotation=(math.pi, 0.0, 1.0))),
     "no-tf-static": Fault("no static transforms", _each(STATIC, _drop)),
     "compass-offset": Fault("a compass with an arbitrary zero", scenario=_COMPASS),
-    "compass-disturbed": Fault(
-        "a compass pulled 1 rad off for 20 s", _each(IMU, _disturb_compass, (0, 20)), _COMPASS
-    ),
+    "compass-disturbed": Fault("a compass pulled 1 rad off for 20 s", _each(IMU, _disturb_compass, (0, 20)), _COMPASS),
     "odometry-reset": Fault("the odometry's pose returns to zero", _reset_odometry),
     "zero-twist": Fault("odometry with a pose alone", _each(ODOM, _set(linear=_ZERO, angular=_ZERO))),
     "repeated-fix": Fault("every fix five times", _each(GPS, _repeat)),
-    "date-line": Fault(
-        "a drive over the equator and 180°", scenario=_with(datum=(-0.00005, -179.99995, 0.0))
-    ),
+    "date-line": Fault("a drive over the equator and 180°", scenario=_with(datum=(-0.00005, -179.99995, 0.0))),
     "late-gps": Fault("fixes arrive 0.2 s late", _each(GPS, _delay(0.2))),
     "very-late-gps": Fault("fixes arrive 2 s late", _each(GPS, _delay(2.0))),
     "out-of-order": Fault("messages overtake each other by up to 0.3 s", _each(None, _shuffle)),
@@ -164,9 +150,7 @@ FAULTS = {
     "gps-jump": Fault("fixes 80 m off for 10 s", _each(GPS, _north(80), (0, 10))),
     "wrong-first-fixes": Fault("fixes 200 m off until the onset", _each(GPS, _north(200), (-math.inf, 0))),
     "gps-outage": Fault("no fixes for 45 s", _each(GPS, _drop, (0, 45))),
-    "carried": Fault(
-        "the robot is moved and turned", scenario=lambda scenario, at: replace(scenario, carried_at=at)
-    ),
+    "carried": Fault("the robot is moved and turned", scenario=lambda scenario, at: replace(scenario, carried_at=at)),
     "reverse": Fault(
         "driven backwards",
         scenario=lambda scenario, _: replace(
@@ -200,9 +184,7 @@ def with_faults(scenario: Scenario, names: Iterable[str]) -> tuple[Scenario, lis
     for name in names:
         fault = FAULTS.get(name.replace("_", "-"))
         if fault is None:
-            raise InputError(
-                f"--fault {name} is unknown.{suggestion(name, FAULTS)} Use one of {', '.join(FAULTS)}."
-            )
+            raise InputError(f"--fault {name} is unknown.{suggestion(name, FAULTS)} Use one of {', '.join(FAULTS)}.")
         if fault.scenario is not None:
             scenario = fault.scenario(scenario, ONSET * scenario.duration)
         if fault.spoiler is not None:
@@ -210,9 +192,7 @@ def with_faults(scenario: Scenario, names: Iterable[str]) -> tuple[Scenario, lis
     return scenario, spoilers
 
 
-def faulty_drive(
-    scenario: Scenario, names: Iterable[str], seed: int = 0, start: float = START_TIME
-) -> Iterator[Sent]:
+def faulty_drive(scenario: Scenario, names: Iterable[str], seed: int = 0, start: float = START_TIME) -> Iterator[Sent]:
     """Yield the messages of a drive with these faults, in the order of arrival."""
     scenario, spoilers = with_faults(scenario, names)
     onset, order = start + ONSET * scenario.duration, count()

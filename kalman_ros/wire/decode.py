@@ -90,9 +90,7 @@ def _range(data: bytes) -> Scalar:
     offset = _align(offset + 1, 4)
     lowest, highest, value = (_FLOAT[data[1]](data, offset + skip)[0] for skip in (4, 8, 12))
     has_variance = len(data) >= offset + 20  # Humble's Range ends before it
-    return Scalar(
-        stamp, value, lowest, highest, _FLOAT[data[1]](data, offset + 16)[0] if has_variance else 0.0
-    )
+    return Scalar(stamp, value, lowest, highest, _FLOAT[data[1]](data, offset + 16)[0] if has_variance else 0.0)
 
 
 def decode_transforms(data: bytes) -> list[Transform]:

@@ -60,9 +60,7 @@ def encode(kind: str, message: Any, stamp_ns: int | None = None) -> bytes:
         writer.header(round(message.stamp * 1e9) if stamp_ns is None else stamp_ns, message.frame)
     if kind == kinds.ODOMETRY:
         pose = message.position + message.orientation + message.pose_covariance
-        writer.text(message.child_frame).doubles(
-            pose + message.linear + message.angular + message.twist_covariance
-        )
+        writer.text(message.child_frame).doubles(pose + message.linear + message.angular + message.twist_covariance)
     elif kind == kinds.FIX:
         writer.numbers("b", 1, (message.status,)).numbers("H", 2, (1,))
         writer.doubles((message.latitude, message.longitude, message.altitude, *message.covariance))
@@ -70,9 +68,7 @@ def encode(kind: str, message: Any, stamp_ns: int | None = None) -> bytes:
     elif kind == kinds.IMU:
         writer.doubles(sum(message[2:], ()))
     elif kind in (kinds.POSE, kinds.POSE_WITH_COVARIANCE):
-        writer.doubles(
-            message.position + message.orientation + (() if kind == kinds.POSE else message.covariance)
-        )
+        writer.doubles(message.position + message.orientation + (() if kind == kinds.POSE else message.covariance))
     else:
         covariance = message.covariance if kind == kinds.TWIST_WITH_COVARIANCE else ()
         writer.doubles(message.linear + message.angular + covariance)

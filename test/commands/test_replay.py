@@ -37,9 +37,7 @@ def copy_bag(source, target, change):
 
 
 def test_csv_has_a_row_for_each_tick_and_the_promised_columns(kalman_ros, drive, tmp_path):
-    outcome = kalman_ros(
-        "replay", drive[0], "-o", tmp_path / "out.csv", "--set", "rate=10", "--truth", drive[1]
-    )
+    outcome = kalman_ros("replay", drive[0], "-o", tmp_path / "out.csv", "--set", "rate=10", "--truth", drive[1])
     rows = read_rows(tmp_path / "out.csv")
     assert outcome.status == 0
     assert "Using /odom for wheels" in outcome.out
@@ -69,9 +67,7 @@ def test_json_is_all_that_is_printed_and_its_counts_add_up(kalman_ros, tmp_path)
 
 
 def test_a_row_uses_only_what_had_arrived_unless_smoothed(kalman_ros, drive, tmp_path):
-    short = copy_bag(
-        drive[0], tmp_path / "short", lambda *message: [message] * (message[2] <= (START_TIME + 20) * 1e9)
-    )
+    short = copy_bag(drive[0], tmp_path / "short", lambda *message: [message] * (message[2] <= (START_TIME + 20) * 1e9))
     for options, same in (([], True), (["--smooth"], False)):
         for name, bag in (("whole", drive[0]), ("short", short)):
             kalman_ros("replay", bag, "--set", "rate=2", "-o", tmp_path / f"{name}.csv", *options)
@@ -114,9 +110,7 @@ def test_among_several_topics_it_says_which_and_how_to_choose(kalman_ros, drive,
     ],
 )
 def test_a_missing_or_mistyped_topic_is_named(kalman_ros, drive, topic, words):
-    assert (
-        words in kalman_ros("replay", drive[0], "--set", "rate=1", "--set", f"sensors.gps.topic={topic}").out
-    )
+    assert words in kalman_ros("replay", drive[0], "--set", "rate=1", "--set", f"sensors.gps.topic={topic}").out
 
 
 def test_a_train_reads_its_track_from_beside_the_parameter_file(kalman_ros, tmp_path):
@@ -236,9 +230,7 @@ def test_the_report_says_what_to_change(kalman_ros, tmp_path):
     write_drive(tmp_path / "bag", scenario(duration=60), ["gyro-sign", "gps-jump"])
     kalman_ros("replay", tmp_path / "bag", "--set", "rate=2", "--report", tmp_path / "out.html")
     words = Page((tmp_path / "out.html").read_text()).words
-    assert (
-        words.index("needs attention") < words.index("sensors.imu.yaw_rate_scale to -1") < words.index("Path")
-    )
+    assert words.index("needs attention") < words.index("sensors.imu.yaw_rate_scale to -1") < words.index("Path")
 
 
 @pytest.mark.parametrize(
@@ -263,7 +255,4 @@ def test_one_seed_simulates_one_drive(kalman_ros, tmp_path):
             return list(bag.messages(bag.topics))
 
     assert simulate("a", 1) == simulate("b", 1) != simulate("c", 2)
-    assert (
-        "Did you mean gps-jump?"
-        in kalman_ros("simulate", "train", "-o", tmp_path / "d", "--fault", "gps-jmp").err
-    )
+    assert "Did you mean gps-jump?" in kalman_ros("simulate", "train", "-o", tmp_path / "d", "--fault", "gps-jmp").err

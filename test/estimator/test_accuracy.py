@@ -29,10 +29,7 @@ def test_the_covariance_is_true_when_the_error_drifts():
     runs = [run(drive, seed=seed) for seed in range(12)]
     assert 1.2 < np.mean([result.nees[result.between()].mean() for result in runs]) < 3.0
     assert (
-        np.mean(
-            [run(drive, seed=seed, settings={"features.gps_drift": False}).coverage() for seed in range(3)]
-        )
-        < 0.75
+        np.mean([run(drive, seed=seed, settings={"features.gps_drift": False}).coverage() for seed in range(3)]) < 0.75
     )
 
 
@@ -96,16 +93,12 @@ def test_a_receiver_that_claims_too_much_is_not_believed_for_long():
 
 
 def test_a_known_compass_gives_the_heading_before_any_motion():
-    result = run(
-        scenario(legs=(Leg(99, 0),), compass_offset=0.3, duration=5), settings={"sensors.imu.yaw_offset": 0.3}
-    )
+    result = run(scenario(legs=(Leg(99, 0),), compass_offset=0.3, duration=5), settings={"sensors.imu.yaw_offset": 0.3})
     assert result.yaw_errors[-1] < 0.06
     assert result.yaw_stddevs[-1] < 0.25
 
 
-@pytest.mark.parametrize(
-    "missing", [{"odometry_rate": 0}, {"odometry_rate": 0, "imu_rate": 0, "command_rate": 0}]
-)
+@pytest.mark.parametrize("missing", [{"odometry_rate": 0}, {"odometry_rate": 0, "imu_rate": 0, "command_rate": 0}])
 def test_it_runs_on_fixes_without_wheels(missing):
     result = run(scenario(**missing))
     assert result.rmse() < 1.1

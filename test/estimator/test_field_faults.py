@@ -163,14 +163,10 @@ def test_a_nearly_unit_quaternion_is_normalised():
         )
 
     drive = scenario(compass_offset=1.0, duration=30)
-    assert run(drive, spoil=stretch).final("imu_yaw_offset") == pytest.approx(
-        run(drive).final("imu_yaw_offset")
-    )
+    assert run(drive, spoil=stretch).final("imu_yaw_offset") == pytest.approx(run(drive).final("imu_yaw_offset"))
 
 
-@pytest.mark.parametrize(
-    "rotation", [(math.pi, 0.0, 0.0), (-math.pi / 2, 0.0, math.pi / 2), (0.4, -0.9, 2.0)]
-)
+@pytest.mark.parametrize("rotation", [(math.pi, 0.0, 0.0), (-math.pi / 2, 0.0, math.pi / 2), (0.4, -0.9, 2.0)])
 def test_an_imu_works_in_any_configured_mounting(rotation):
     drive = scenario(imu_rotation=rotation, compass_offset=0.5)
     result = run(drive, ["no-tf-static"], settings={"sensors.imu.rotation": list(rotation)})
@@ -179,9 +175,7 @@ def test_an_imu_works_in_any_configured_mounting(rotation):
 
 
 def test_gravity_shows_which_way_up_an_unknown_imu_is():
-    result = run(
-        scenario(imu_rotation=(-math.pi / 2, 0.0, math.pi / 2), compass_offset=0.5), ["no-tf-static"]
-    )
+    result = run(scenario(imu_rotation=(-math.pi / 2, 0.0, math.pi / 2), compass_offset=0.5), ["no-tf-static"])
     assert_on_course(result)
     assert "tilted_imu" in result.problems
 
@@ -191,9 +185,7 @@ def test_a_heading_that_drifts_away_does_not_drag_the_estimate():
         if sent.topic != IMU:
             return sent
         half = math.atan2(*sent.message.orientation[2:]) + 0.01 * (sent.arrival - START_TIME)
-        return sent._replace(
-            message=sent.message._replace(orientation=(0.0, 0.0, math.sin(half), math.cos(half)))
-        )
+        return sent._replace(message=sent.message._replace(orientation=(0.0, 0.0, math.sin(half), math.cos(half))))
 
     assert_on_course(run(scenario(compass_offset=0.0), spoil=drift))
 
@@ -212,9 +204,7 @@ def test_a_fused_odometry_pose_that_resets_moves_nothing():
         "sensors.wheels.type": "odometry",
         "sensors.wheels.use": ["x", "y", "yaw", "speed", "yaw_rate"],
     }
-    places = np.array(
-        [estimate.mean[:2] for estimate in run(drive, ["odometry-reset"], settings=settings).estimates]
-    )
+    places = np.array([estimate.mean[:2] for estimate in run(drive, ["odometry-reset"], settings=settings).estimates])
     assert np.hypot(*np.diff(places, axis=0).T).max() < 0.7
 
 
@@ -256,6 +246,11 @@ def test_first_fixes_that_were_only_a_little_wrong_are_not_taken_for_drift(metre
     assert "recovered" in result.problems
 
 
+def test_a_receiver_that_reports_seldom_is_not_locked_out():
+    result = run(scenario(gps_rate=0.1, duration=120), ["wrong-first-fixes"])
+    assert result.worst(100) < 5.0
+
+
 def test_a_wrong_heading_is_searched_again():
     start = {"initial.mean": [0, 0, 0, 0, 0], "initial.stddev": [1, 1, 0.01, 1, 1], "datum": list(DATUM)}
     result = run(scenario(gps_drift=2.0, gps_noise=0.3), settings=start)
@@ -286,12 +281,8 @@ def test_the_heading_is_found_from_motion_and_unknown_until_then(heading, speed)
 
 
 def test_parked_with_a_biased_gyro_and_wandering_fixes_the_heading_holds():
-    result = run(
-        replace(scenario(), legs=(Leg(30, 2.0), Leg(1e9, 0)), gyro_bias=0.02, gps_drift=2.0, duration=240)
-    )
-    parked = np.array(
-        [estimate.kinematics.yaw for estimate in result.estimates if estimate.time > START_TIME + 35]
-    )
+    result = run(replace(scenario(), legs=(Leg(30, 2.0), Leg(1e9, 0)), gyro_bias=0.02, gps_drift=2.0, duration=240))
+    parked = np.array([estimate.kinematics.yaw for estimate in result.estimates if estimate.time > START_TIME + 35])
     assert np.ptp(parked) < 0.03
     assert result.final("imu_yaw_rate_bias") == pytest.approx(0.02, abs=0.001)
     assert abs(result.final("speed")) < 0.01

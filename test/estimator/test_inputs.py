@@ -85,9 +85,7 @@ def ranged(stamp, value, *variance):
 def test_a_falling_body_is_followed_by_a_range(variance):
     fusion = estimator(model="falling_body")
     for step in range(50):
-        fusion.receive(
-            "scalar", *ranged(T + step / 10, 400 - 9.80665 / 2 * (step / 10) ** 2, *variance), T + step / 10
-        )
+        fusion.receive("scalar", *ranged(T + step / 10, 400 - 9.80665 / 2 * (step / 10) ** 2, *variance), T + step / 10)
     fusion.receive("scalar", *ranged(T + 5, math.inf, *variance), T + 5)
     estimate = fusion.estimate(T + 5)
     assert (estimate.kinematics.z, estimate.kinematics.vz) == pytest.approx((277.42, -49.03), abs=0.05)
@@ -124,9 +122,7 @@ def test_poses_and_twists_are_fused(kind):
         fusion.receive("slam", *pose(t, 5.0, 7.0 + step / 10, math.pi / 2, kind), t)
         fusion.receive("flow", *motion(kinds.TWIST_STAMPED, t, 1.0), t)
     result = states(fusion.estimate(T + 5))
-    assert [result[name] for name in ("x", "y", "yaw", "speed")] == pytest.approx(
-        [5, 12, math.pi / 2, 1], abs=0.02
-    )
+    assert [result[name] for name in ("x", "y", "yaw", "speed")] == pytest.approx([5, 12, math.pi / 2, 1], abs=0.02)
 
 
 def test_car_2d_starts_from_two_fixes():
@@ -142,9 +138,7 @@ def test_odometry_from_a_turned_and_shifted_frame_is_brought_to_the_base():
         encode_transforms([Transform(0, "base_link", "camera", (0, 1.0, 0), (0, 0, 1.0, 0))], 0)
     )
     for step in range(10):
-        fusion.receive(
-            "wheels", *odometry(T + step / 10, speed=-1.5, yaw_rate=0.5, child="camera"), T + step / 10
-        )
+        fusion.receive("wheels", *odometry(T + step / 10, speed=-1.5, yaw_rate=0.5, child="camera"), T + step / 10)
     assert states(fusion.estimate(T + 1))["speed"] == pytest.approx(2.0, abs=0.01)
 
 
@@ -244,9 +238,7 @@ def test_no_message_stops_the_filter_or_goes_uncounted(model, data):
             spoilt = bytearray(raw)
             for slot in data.draw(st.lists(st.integers(0, (len(raw) - 12) // 8), max_size=4)):
                 struct.pack_into("<d", spoilt, 4 + 8 * slot, data.draw(WILD))
-            fusion.receive(
-                name, kind, bytes(spoilt[: data.draw(st.sampled_from([None] * 6 + [0, 9, 40]))]), t
-            )
+            fusion.receive(name, kind, bytes(spoilt[: data.draw(st.sampled_from([None] * 6 + [0, 9, 40]))]), t)
         if (estimate := fusion.estimate(t)) is not None:
             assert np.isfinite(estimate.kinematics.pose_covariance).all()
             assert np.isfinite([transform.translation for transform in tree.update(estimate)]).all()

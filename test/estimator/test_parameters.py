@@ -31,9 +31,7 @@ def test_each_shipped_file_builds_its_model(path):
 
 
 def test_the_ground_vehicles_file_states_the_defaults():
-    assert parse_config(
-        {**read_parameters(CONFIG / "ground_vehicle.yaml"), "filter": "auto"}
-    ) == parse_config({})
+    assert parse_config({**read_parameters(CONFIG / "ground_vehicle.yaml"), "filter": "auto"}) == parse_config({})
 
 
 def test_loose_values_are_accepted():
@@ -92,9 +90,7 @@ def test_a_wrong_parameter_is_refused_with_its_name_and_the_reason(settings, mes
     assert message in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    "root", ["/**", "kalman_node", "/robot/kalman_node", "/**/kalman_node", "/**: {kalman_node"]
-)
+@pytest.mark.parametrize("root", ["/**", "kalman_node", "/robot/kalman_node", "/**/kalman_node", "/**: {kalman_node"])
 def test_a_file_may_name_the_node_in_any_way_that_ros_does(tmp_path, root):
     path = write(tmp_path, root + ": {ros__parameters: {rate: 5}}" + "}" * root.count("{"))
     assert read_parameters(path) == {"rate": 5}
@@ -143,9 +139,7 @@ def test_ros_gets_one_tidy_file_in_which_later_values_win(tmp_path):
         str(other),
     ]
     text = Path(tidy_arguments([*words, "-p", "rate:=7"], tmp_path)[-1]).read_text()
-    assert all(
-        line in text for line in ("rate: 7.0", "history: 2.0", 'use: ["x", "y"]', "offset: [0.0, 0.5]")
-    )
+    assert all(line in text for line in ("rate: 7.0", "history: 2.0", 'use: ["x", "y"]', "offset: [0.0, 0.5]"))
 
 
 @given(

@@ -44,9 +44,7 @@ def record(folder, form, messages):
         writer.set_compression(CompressionMode[mode], CompressionFormat.ZSTD)
     with writer:
         store = ROS1 if storage == "ROS1" else ROS2
-        topics = {
-            name: writer.add_connection(name, STRING, typestore=store) for name in ("/a", "/b", "/idle")
-        }
+        topics = {name: writer.add_connection(name, STRING, typestore=store) for name in ("/a", "/b", "/idle")}
         for topic, time, data in messages:
             writer.write(topics[topic], time, ROS2.cdr_to_ros1(data, STRING) if storage == "ROS1" else data)
     return next(file for file in folder.iterdir() if file.name != "metadata.yaml")
@@ -117,9 +115,7 @@ def test_messages_still_in_the_write_ahead_log_are_read(tmp_path):
     file = record(tmp_path / "bag", "SQLITE3 NONE", messages[:10])
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = WAL")
-        database.execute(
-            "INSERT INTO messages (topic_id, timestamp, data) VALUES (1, ?, ?)", messages[10][1:]
-        )
+        database.execute("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, ?, ?)", messages[10][1:])
         crashed = shutil.copytree(file.parent, tmp_path / "crashed")
     before = {path: path.read_bytes() for path in crashed.iterdir()}
     assert read(crashed)[0] == messages
@@ -156,9 +152,7 @@ def test_random_damage_gives_messages_or_an_input_error(tmp_path, form):
 
 
 def mcap_record(kind, *parts):
-    body = b"".join(
-        struct.pack("<I", len(part)) + part.encode() if isinstance(part, str) else part for part in parts
-    )
+    body = b"".join(struct.pack("<I", len(part)) + part.encode() if isinstance(part, str) else part for part in parts)
     return struct.pack("<BQ", kind, len(body)) + body
 
 
@@ -208,9 +202,7 @@ def split(tmp_path):
         file = record(tmp_path / f"part{part}", "MCAP NONE", traffic(30)[part * 10 : part * 10 + 10])
         file.rename(tmp_path / f"split/drive_{number}.mcap")
     paths = "[old/drive_8.mcap, drive_9.mcap, drive_10.mcap]"
-    (tmp_path / "split/metadata.yaml").write_text(
-        f"rosbag2_bagfile_information: {{relative_file_paths: {paths}}}"
-    )
+    (tmp_path / "split/metadata.yaml").write_text(f"rosbag2_bagfile_information: {{relative_file_paths: {paths}}}")
     return tmp_path / "split"
 
 

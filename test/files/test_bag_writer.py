@@ -12,12 +12,7 @@ from kalman_ros.errors import InputError
 
 NO_TRANSFORMS = b"\0\1\0\0\0\0\0\0"
 # The header, an empty status and names, a mean of [2.5], and an empty covariance.
-STATE = (
-    b"\0\1\0\0"
-    + np.array([7, 0, 1, 0, 1, 0, 0, 1], "<u4").tobytes()
-    + np.array([2.5], "<f8").tobytes()
-    + bytes(4)
-)
+STATE = b"\0\1\0\0" + np.array([7, 0, 1, 0, 1, 0, 0, 1], "<u4").tobytes() + np.array([2.5], "<f8").tobytes() + bytes(4)
 
 
 def write(path, inputs=()):
@@ -52,9 +47,7 @@ def test_static_transforms_are_transient_local_in_the_form_that_old_distros_read
     metadata = yaml.safe_load((write(tmp_path / "bag") / "metadata.yaml").read_text())
     information = metadata["rosbag2_bagfile_information"]
     assert (information["version"], information["relative_file_paths"]) == (8, ["bag.mcap"])
-    static, state = (
-        t["topic_metadata"]["offered_qos_profiles"] for t in information["topics_with_message_count"]
-    )
+    static, state = (t["topic_metadata"]["offered_qos_profiles"] for t in information["topics_with_message_count"])
     assert yaml.safe_load(static)[0]["durability"] == 1
     assert state == ""
 

@@ -11,9 +11,7 @@ TEXT = "name: Süd\nangle: 5°\n"
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"])
 def test_each_encoding_gives_the_same_text(tmp_path, encoding, line_end):
     (tmp_path / "file").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
     assert read_text(tmp_path / "file", 1000) == TEXT
@@ -38,9 +36,7 @@ def test_bad_content_is_refused(tmp_path, content, cause):
         read_text(tmp_path / "file", 100)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("absent", "no such file"), (".", "a folder"), ("x" * 300, "too long")]
-)
+@pytest.mark.parametrize(("name", "cause"), [("absent", "no such file"), (".", "a folder"), ("x" * 300, "too long")])
 def test_bad_path_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path / name, 100)

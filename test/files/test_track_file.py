@@ -22,9 +22,7 @@ def points(tag, *positions):
 
 
 def gpx(body):
-    return (
-        f'<?xml version="1.0" encoding="UTF-16"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{body}</gpx>'
-    )
+    return f'<?xml version="1.0" encoding="UTF-16"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{body}</gpx>'
 
 
 FORMS = [
@@ -33,10 +31,7 @@ FORMS = [
     geometry("MultiLineString", [[A, B], [B, C]]),
     features(geometry("Point", B), None, geometry("LineString", [A, B, C])),
     features(geometry("Point", A), geometry("MultiPoint", [B, C])),
-    gpx(
-        f"{points('wpt', C)}<trk><trkseg>{points('trkpt', A, B)}</trkseg>"
-        f"<trkseg>{points('trkpt', C)}</trkseg></trk>"
-    ),
+    gpx(f"{points('wpt', C)}<trk><trkseg>{points('trkpt', A, B)}</trkseg><trkseg>{points('trkpt', C)}</trkseg></trk>"),
     gpx(f"<rte>{points('rtept', A, B, C)}</rte>"),
 ]
 

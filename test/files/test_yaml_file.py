@@ -71,9 +71,7 @@ def test_refusals_give_the_place_and_the_cause(text, message):
         parse_yaml(text, "robot.yaml")
 
 
-@pytest.mark.parametrize(
-    ("width", "message"), [(10, "line 7: .*200,000 values"), (1, "line 33: nested deeper")]
-)
+@pytest.mark.parametrize(("width", "message"), [(10, "line 7: .*200,000 values"), (1, "line 33: nested deeper")])
 def test_aliases_count_towards_the_limits(width, message):
     lines = ["a0: &a0 1"] + [f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * width}]" for n in range(40)]
     with pytest.raises(InputError, match=message):

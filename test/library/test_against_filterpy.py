@@ -55,9 +55,7 @@ def assert_same(*pairs):
 @pytest.mark.parametrize("kind", [KalmanFilter, ExtendedKalmanFilter, UnscentedKalmanFilter])
 def test_linear_filter_and_smoother(seed, kind):
     problem = Problem(seed)
-    ours = kind(
-        Linear(problem.state_names, problem.F, problem.Q, step=1.0), problem.x, problem.P, keep_history=True
-    )
+    ours = kind(Linear(problem.state_names, problem.F, problem.Q, step=1.0), problem.x, problem.P, keep_history=True)
     theirs = problem.fill(filterpy.KalmanFilter(problem.size, problem.measured_size))
     means, covariances = [problem.x], [problem.P]
     for reading in problem.readings:
@@ -68,9 +66,7 @@ def test_linear_filter_and_smoother(seed, kind):
         assert_same((ours.mean, theirs.x), (ours.covariance, theirs.P), (innovation.gain, theirs.K))
         means.append(theirs.x.copy())
         covariances.append(theirs.P.copy())
-    assert_same(
-        *zip(ours.smooth(), theirs.rts_smoother(np.array(means), np.array(covariances))[:2], strict=True)
-    )
+    assert_same(*zip(ours.smooth(), theirs.rts_smoother(np.array(means), np.array(covariances))[:2], strict=True))
 
 
 def test_extended_filter(seed):
@@ -104,9 +100,7 @@ def test_unscented_filter_with_the_same_sigma_points(seed):
     for reading in problem.readings:
         ours.predict(1.0)
         theirs.predict()
-        theirs.sigmas_f = points.sigma_points(
-            theirs.x, theirs.P
-        )  # drawn after Q is added, which FilterPy 1 omits
+        theirs.sigmas_f = points.sigma_points(theirs.x, theirs.P)  # drawn after Q is added, which FilterPy 1 omits
         ours.update(reading, problem.R, Observation(problem.measure))
         theirs.update(reading)
         assert_same((ours.mean, theirs.x), (ours.covariance, theirs.P))

@@ -48,10 +48,7 @@ def test_particles_approach_the_kalman_filter_as_they_are_added():
     def miss(count):
         clouds = [follow_a_train(ParticleFilter, count=count, seed=seed) for seed in range(8)]
         return np.mean(
-            [
-                np.abs(c.mean - exact.mean).max() + np.abs(c.covariance - exact.covariance).max()
-                for c in clouds
-            ]
+            [np.abs(c.mean - exact.mean).max() + np.abs(c.covariance - exact.covariance).max() for c in clouds]
         )
 
     assert miss(20_000) < min(miss(200) / 4, 0.03)
@@ -175,9 +172,7 @@ class Pendulum(Model):
     state_names = ("angle", "rate")
 
     def move(self, state, control, dt):
-        return np.array(
-            [state[0] + state[1] * dt, state[1] - math.sin(state[0]) * dt if dt < 5 else math.nan]
-        )
+        return np.array([state[0] + state[1] * dt, state[1] - math.sin(state[0]) * dt if dt < 5 else math.nan])
 
     def noise(self, state, dt):
         return np.diag([0.0, 1e-6 * dt])

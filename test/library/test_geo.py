@@ -32,8 +32,7 @@ def test_it_is_projs_orthographic_plane(origin, x, y):
 def test_no_jump_at_the_date_line_the_equator_or_a_utm_edge(origin):
     datum = Datum(*origin)
     line = [
-        datum.to_map(origin[0] + step * 1e-5, math.remainder(origin[1] + step * 1e-5, 360))
-        for step in range(-30, 30)
+        datum.to_map(origin[0] + step * 1e-5, math.remainder(origin[1] + step * 1e-5, 360)) for step in range(-30, 30)
     ]
     steps = np.diff(line, axis=0)
     assert np.ptp(steps, axis=0).max() < 1e-4

@@ -44,9 +44,7 @@ def test_the_quick_step_and_its_jacobian_match_the_motion(model, seed, dt, strai
         state[4] = control[1] = 0.0
     moved, jacobian, noise = model._linearise(state, control, dt)
     np.testing.assert_allclose(moved, model.move(state, control, dt), atol=1e-9)
-    np.testing.assert_allclose(
-        moved, model.move(np.column_stack([state, state]), control, dt)[:, 1], atol=1e-9
-    )
+    np.testing.assert_allclose(moved, model.move(np.column_stack([state, state]), control, dt)[:, 1], atol=1e-9)
     np.testing.assert_allclose(jacobian, Model.jacobian(model, state, control, dt), atol=1e-6)
     assert np.linalg.eigvalsh(noise)[0] > -1e-12
 
@@ -89,9 +87,7 @@ def test_nees_and_nis_are_inside_their_bounds(model, kind):
     for _ in range(runs):
         kalman, truth = getattr(kalman_ros, kind)(model, start, 0.01), random.normal(start, 0.1)
         for _ in range(8):
-            truth = model.move(truth, control, 0.2) + square_root(model.noise(truth, 0.2)) @ random.normal(
-                size=size
-            )
+            truth = model.move(truth, control, 0.2) + square_root(model.noise(truth, 0.2)) @ random.normal(size=size)
             kalman.predict(0.2, control)
             innovation = kalman.update(random.normal(truth[: len(observed)], 0.3), 0.09, observed)
         error = wrap_rows(kalman.mean - truth, angle_rows(model))

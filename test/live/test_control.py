@@ -56,10 +56,7 @@ def test_a_lifecycle_manager_can_run_it(graph):
         ).success
 
     _, estimates = parked(graph, autostart=False)
-    assert (
-        graph.call("kalman_node/get_state", "lifecycle_msgs/srv/GetState").current_state.label
-        == "unconfigured"
-    )
+    assert graph.call("kalman_node/get_state", "lifecycle_msgs/srv/GetState").current_state.label == "unconfigured"
     assert not change(Transition.TRANSITION_ACTIVATE)
     assert not estimates
     for _ in range(2):
@@ -74,17 +71,15 @@ def test_a_lifecycle_manager_can_run_it(graph):
 def test_every_parameter_is_described_and_only_noise_can_change(graph):
     def change(name, value):
         request = [Parameter(name, value=value).to_parameter_msg()]
-        return graph.call(
-            "kalman_node/set_parameters", "rcl_interfaces/srv/SetParameters", parameters=request
-        ).results[0]
+        return graph.call("kalman_node/set_parameters", "rcl_interfaces/srv/SetParameters", parameters=request).results[
+            0
+        ]
 
     graph.start_filter()
     names = [key for key, *_ in parameters(parse_config({}))]
     innovations = graph.listen("kalman_node/innovations", kinds.INNOVATION)
     graph.keep_sending(lambda now: graph.publish("odom", *messages.odometry(now)))
-    described = graph.call(
-        "kalman_node/describe_parameters", "rcl_interfaces/srv/DescribeParameters", names=names
-    )
+    described = graph.call("kalman_node/describe_parameters", "rcl_interfaces/srv/DescribeParameters", names=names)
     assert [item.name for item in described.descriptors if item.description] == names
     assert "cannot change while the node runs" in change("rate", 10.0).reason
     assert "must be from 1" in change("sensors.gps.gate", 0.1).reason
@@ -124,18 +119,13 @@ def test_the_datum_can_be_set_read_late_and_converted_by(graph):
     assert graph.wait(lambda: datums)[-1].latitude == 47.0
 
 
-@pytest.mark.parametrize(
-    ("model", "state", "value"), [("constant", "value", 50.0), ("falling_body", "velocity", 0.0)]
-)
+@pytest.mark.parametrize(("model", "state", "value"), [("constant", "value", 50.0), ("falling_body", "velocity", 0.0)])
 def test_the_scalar_models_run_live(graph, model, state, value):
     extra = {"command__topic": "gravity"} if model == "falling_body" else {}
     graph.start_filter("--params-file", CONFIG / f"{model}.yaml", **extra)
     states = graph.listen("kalman_node/state", kinds.FILTER_STATE)
     graph.keep_sending(
-        lambda _: [
-            graph.publish(topic, *messages.number(n))
-            for topic, n in (("measurement", 50.0), ("gravity", 0.0))
-        ]
+        lambda _: [graph.publish(topic, *messages.number(n)) for topic, n in (("measurement", 50.0), ("gravity", 0.0))]
     )
     graph.wait(lambda: len(states) > 10 and abs(states[-1].mean[states[-1].names.index(state)] - value) < 0.2)
     assert states[-1].status == "tracking"
@@ -154,9 +144,7 @@ def test_every_rviz_display_gets_its_messages(graph, tmp_path):
     graph.start_filter(model="train", filter="particle", track=tmp_path / "line.csv", datum=list(DATUM))
     graph.start_simulator(scenario="train")
     received = {}
-    for display in yaml.safe_load((CONFIG / "kalman_ros.rviz").read_text())["Visualization Manager"][
-        "Displays"
-    ]:
+    for display in yaml.safe_load((CONFIG / "kalman_ros.rviz").read_text())["Visualization Manager"]["Displays"]:
         if topic := display.get("Topic"):
             qos = QoSProfile(
                 depth=topic["Depth"],

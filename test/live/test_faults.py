@@ -34,9 +34,7 @@ def assert_sound(node, estimates):
 def test_a_best_effort_publisher_on_a_remapped_topic_is_heard_and_described(graph):
     node, diagnostics = graph.start_filter("-r", "odom:=wheels/odom"), graph.diagnostics()
     graph.keep_sending(
-        lambda now: graph.publish(
-            "wheels/odom", *messages.odometry(now - 0.1, child="axle"), qos_profile_sensor_data
-        )
+        lambda now: graph.publish("wheels/odom", *messages.odometry(now - 0.1, child="axle"), qos_profile_sensor_data)
     )
     graph.wait(says(diagnostics, "wheels", "frame 'axle' is not in /tf_static"))
     wheels = values(diagnostics["wheels"])
@@ -65,13 +63,9 @@ def test_whichever_type_of_command_is_published_is_used(graph):
 def test_a_silent_or_mistyped_topic_is_named_with_a_similar_one(graph):
     graph.start_filter(sensors__gps__type="gps", sensors__imu__type="imu")
     diagnostics = graph.diagnostics()
-    graph.keep_sending(
-        lambda now: [graph.publish(topic, *messages.fix(now)) for topic in ("ublox/fix", "imu/data")]
-    )
+    graph.keep_sending(lambda now: [graph.publish(topic, *messages.fix(now)) for topic in ("ublox/fix", "imu/data")])
     graph.wait(says(diagnostics, "gps", "nothing arrives on /gps/fix. Did you mean /ublox/fix"))
-    graph.wait(
-        says(diagnostics, "imu", "/imu/data has the type sensor_msgs/msg/NavSatFix, not sensor_msgs/msg/Imu")
-    )
+    graph.wait(says(diagnostics, "imu", "/imu/data has the type sensor_msgs/msg/NavSatFix, not sensor_msgs/msg/Imu"))
     assert diagnostics["filter"].message == "waiting"
 
 
@@ -148,14 +142,12 @@ def test_past_its_queue_it_drops_the_oldest_and_says_so(graph):
     node, diagnostics = graph.start_filter(queue_size=5, rate=2.0), graph.diagnostics()
     estimates = graph.listen("odometry/filtered", kinds.ODOMETRY)
     graph.keep_sending(
-        lambda now: [
-            graph.publish("odom", *messages.odometry(now, speed=speed)) for speed in [9.0] * 20 + [1.0] * 20
-        ]
+        lambda now: [graph.publish("odom", *messages.odometry(now, speed=speed)) for speed in [9.0] * 20 + [1.0] * 20]
     )
     graph.wait(says(diagnostics, "wheels", "the oldest are dropped"))
-    assert np.median(
-        [item.twist.twist.linear.x for item in graph.wait_for_more(estimates, 3)]
-    ) == pytest.approx(1.0, abs=0.1)
+    assert np.median([item.twist.twist.linear.x for item in graph.wait_for_more(estimates, 3)]) == pytest.approx(
+        1.0, abs=0.1
+    )
     assert_sound(node, estimates)
 
 
@@ -174,14 +166,10 @@ def test_two_robots_in_two_namespaces_stay_apart(graph):
 
     def send(now):
         for name, x in robots.items():
-            graph.publish(
-                f"{name}/odom", *messages.odometry(now, 0.0, frame=f"{name}/odom", child=f"{name}/base")
-            )
+            graph.publish(f"{name}/odom", *messages.odometry(now, 0.0, frame=f"{name}/odom", child=f"{name}/base"))
             graph.publish(f"{name}/gps/fix", *messages.fix(now, x + 0.01 * math.sin(1e3 * now)))
 
     graph.keep_sending(send)
-    graph.wait(
-        lambda: {message.transforms[0].child_frame_id for message in transforms} == {"a/odom", "b/odom"}
-    )
+    graph.wait(lambda: {message.transforms[0].child_frame_id for message in transforms} == {"a/odom", "b/odom"})
     for name, x in robots.items():
         assert graph.wait_for_more(estimates[name], 5)[-1].pose.pose.position.x == pytest.approx(x, abs=0.2)

@@ -19,11 +19,7 @@ PARKED_AT = PlanarPose(3.0, -2.0, 1.0)
 
 
 def by_edge(received):
-    return {
-        (item.header.frame_id, item.child_frame_id): item
-        for message in received
-        for item in message.transforms
-    }
+    return {(item.header.frame_id, item.child_frame_id): item for message in received for item in message.transforms}
 
 
 def planar(transform):
@@ -72,9 +68,7 @@ def test_without_odometry_the_tree_is_connected_until_another_node_takes_over(gr
     assert planar(latest[MAP_ODOM]).then(planar(latest[ODOM_BASE]))[:2] == pytest.approx((20, 10), abs=0.2)
 
     theirs = [Transform(0.0, *ODOM_BASE, (*PARKED_AT[:2], 0.0), messages.heading(PARKED_AT.yaw))]
-    graph.keep_sending(
-        lambda now: graph.publish("/tf", kinds.TRANSFORMS, encode_transforms(theirs, round(now * 1e9)))
-    )
+    graph.keep_sending(lambda now: graph.publish("/tf", kinds.TRANSFORMS, encode_transforms(theirs, round(now * 1e9))))
     graph.wait(lambda: [len(message.transforms) for message in transforms[-40:]] == [1] * 40)
     assert planar(by_edge(transforms)[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
 

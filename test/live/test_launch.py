@@ -21,9 +21,7 @@ def include(graph, name, **arguments):
     return LaunchDescription(
         [
             SetEnvironmentVariable("ROS_DOMAIN_ID", str(graph.domain)),
-            IncludeLaunchDescription(
-                source, launch_arguments=[(key, str(value)) for key, value in arguments.items()]
-            ),
+            IncludeLaunchDescription(source, launch_arguments=[(key, str(value)) for key, value in arguments.items()]),
             launch_pytest.actions.ReadyToTest(),
         ]
     )
@@ -61,12 +59,7 @@ def test_a_simulation_launch_follows_its_truth(graph, model):
         graph.listen("pose/filtered", kinds.POSE_WITH_COVARIANCE),
     )
     graph.wait(
-        lambda: (
-            truth
-            and truth[-1].pose.position.x > 6
-            and estimates
-            and seconds(estimates[-1]) > seconds(truth[-1])
-        )
+        lambda: truth and truth[-1].pose.position.x > 6 and estimates and seconds(estimates[-1]) > seconds(truth[-1])
     )
     assert estimates[-1].pose.pose.position.x == pytest.approx(truth[-1].pose.position.x, abs=3.0)
 

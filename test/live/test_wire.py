@@ -45,11 +45,7 @@ def fill(message, random, frame):
 
 
 def floats_of(decoded):
-    fields = [
-        field
-        for field in decoded[1:]
-        if isinstance(field, float | tuple) and field is not kinds.NO_COVARIANCE
-    ]
+    fields = [field for field in decoded[1:] if isinstance(field, float | tuple) and field is not kinds.NO_COVARIANCE]
     return [value for field in fields for value in (field if isinstance(field, tuple) else [field])]
 
 
@@ -77,12 +73,10 @@ def test_each_codec_agrees_with_rclpy(kind, seed, frame):
 @given(st.lists(st.tuples(FRAMES, FRAMES), max_size=4))
 def test_transforms_agree_with_rclpy(frames):
     transforms = [Transform(5.25, *pair, (1.0, 2.0, 3.0), (0.0, 0.0, 0.6, 0.8)) for pair in frames]
-    message = deserialize_message(
-        transforms_bytes(transforms, 5_250_000_000), find_interface(kinds.TRANSFORMS)
-    )
-    assert [
-        (item.header.frame_id, item.child_frame_id, item.transform.rotation.w) for item in message.transforms
-    ] == [(*pair, 0.8) for pair in frames]
+    message = deserialize_message(transforms_bytes(transforms, 5_250_000_000), find_interface(kinds.TRANSFORMS))
+    assert [(item.header.frame_id, item.child_frame_id, item.transform.rotation.w) for item in message.transforms] == [
+        (*pair, 0.8) for pair in frames
+    ]
     assert decode_transforms(serialize_message(message)) == transforms
 
 

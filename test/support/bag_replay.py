@@ -44,13 +44,9 @@ class BagReplay:
         times = np.array([seconds(message) for message in outputs])
         assert abs(1 / np.median(np.diff(times)) - RATE) < 0.1 * RATE
 
-        assert {(message.header.frame_id, message.child_frame_id) for message in outputs} == {
-            ("map", "base_link")
-        }
+        assert {(message.header.frame_id, message.child_frame_id) for message in outputs} == {("map", "base_link")}
         edges = {
-            (item.header.frame_id, item.child_frame_id)
-            for message in self._transforms
-            for item in message.transforms
+            (item.header.frame_id, item.child_frame_id) for message in self._transforms for item in message.transforms
         }
         assert edges == {("map", "odom")}
         assert len(self._states[-1].covariance) == len(self._states[-1].names) ** 2
@@ -59,16 +55,13 @@ class BagReplay:
             ("wheels", "fused"),
         }
 
-        places = np.array(
-            [(message.pose.pose.position.x, message.pose.pose.position.y) for message in outputs]
-        )
+        places = np.array([(message.pose.pose.position.x, message.pose.pose.position.y) for message in outputs])
         offsets = self._offsets(times, places)
         with Bag(self.bag) as bag:
             fixes = [DECODERS[kinds.FIX](data) for _, _, data in bag.messages(["/gps/fix"])]
             recording = Recording(bag, self._values)
             offline = [
-                estimate
-                for _, estimate in filtered(recording.estimator, recording.wiring, recording.arrivals())
+                estimate for _, estimate in filtered(recording.estimator, recording.wiring, recording.arrivals())
             ]
         raw = self._offsets(
             [fix.stamp for fix in fixes], Datum(*DATUM).all_to_map(np.array([fix[3:5] for fix in fixes]))

@@ -88,9 +88,7 @@ def run(drive=None, faults=(), seed=0, settings=None, smooth=False, route=None, 
     estimator = Estimator(parse_config({"model": drive.model, "rate": 5.0, **(settings or {})}), route)
     records, truth = [], []
     estimator.listeners.append(records.append)
-    wiring = {
-        topic: takers for topic, takers in WIRING.items() if takers[0][0] in (None, *estimator.channels)
-    }
+    wiring = {topic: takers for topic, takers in WIRING.items() if takers[0][0] in (None, *estimator.channels)}
 
     def arrivals():
         for sent in faulty_drive(drive, faults, seed):
@@ -99,9 +97,7 @@ def run(drive=None, faults=(), seed=0, settings=None, smooth=False, route=None, 
             elif sent.topic in wiring and (sent := spoil(sent) if spoil else sent):
                 yield sent.topic, round(sent.arrival * 1e6) * 1000, sent.encoded()
 
-    estimates = [
-        estimate for _, estimate in (smoothed if smooth else filtered)(estimator, wiring, arrivals())
-    ]
+    estimates = [estimate for _, estimate in (smoothed if smooth else filtered)(estimator, wiring, arrivals())]
     t, x, y, yaw = np.array(truth).T
     placed = [estimate for estimate in estimates if estimate.geographic and estimate.time <= t[-1]]
     true_datum = Datum(*with_faults(drive, faults)[0].datum)

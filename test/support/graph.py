@@ -28,18 +28,14 @@ def seconds(message):
 
 def ros_arguments(**parameters):
     """Two underscores in a name stand for a dot."""
-    return [
-        word for key, value in parameters.items() for word in ("-p", f"{key.replace('__', '.')}:={value}")
-    ]
+    return [word for key, value in parameters.items() for word in ("-p", f"{key.replace('__', '.')}:={value}")]
 
 
 class Process:
     def __init__(self, command, log, environment):
         self._log = log
         with log.open("w") as file:
-            self.popen = subprocess.Popen(
-                command, stdout=file, stderr=file, env={**os.environ, **environment}
-            )
+            self.popen = subprocess.Popen(command, stdout=file, stderr=file, env={**os.environ, **environment})
 
     @property
     def output(self):
@@ -79,9 +75,7 @@ class Graph:
     def listen(self, topic, kind, qos=None):
         """Return a list that fills as the graph is spun."""
         received = []
-        self.node.create_subscription(
-            find_interface(kind), topic, received.append, qos or QoSProfile(depth=5000)
-        )
+        self.node.create_subscription(find_interface(kind), topic, received.append, qos or QoSProfile(depth=5000))
         return received
 
     def publish(self, topic, kind, data, qos=100):
@@ -99,9 +93,7 @@ class Graph:
     def wait(self, condition):
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
-            assert time.monotonic() < deadline, "\n".join(
-                ["waited in vain", *(item.output for item in self.processes)]
-            )
+            assert time.monotonic() < deadline, "\n".join(["waited in vain", *(item.output for item in self.processes)])
             self._executor.spin_once(timeout_sec=0.02)
         return result
 
@@ -127,9 +119,7 @@ class Graph:
         def keep(array):
             latest.update({status.name.rpartition(": ")[2]: status for status in array.status})
 
-        self.node.create_subscription(
-            find_interface("diagnostic_msgs/msg/DiagnosticArray"), "/diagnostics", keep, 10
-        )
+        self.node.create_subscription(find_interface("diagnostic_msgs/msg/DiagnosticArray"), "/diagnostics", keep, 10)
         return latest
 
     def close(self):

@@ -40,9 +40,7 @@ def write_report(
     drawn = [name for name, sensor in trace.sensors.items() if sensor.arrivals][:_MOST_SENSORS_DRAWN]
     truth = scorer.truth_in_map()[1] if scorer else None
     errors = summary.get("errors")
-    template = Environment(autoescape=True).from_string(
-        Path(__file__).with_name("page.html.j2").read_text("utf-8")
-    )
+    template = Environment(autoescape=True).from_string(Path(__file__).with_name("page.html.j2").read_text("utf-8"))
     page = template.render(
         bag=recording.bag.path,
         config=recording.config,
@@ -56,9 +54,7 @@ def write_report(
         sensors=summary["sensors"],
         ratios={name: sensor.mean_ratio for name, sensor in trace.sensors.items()},
         sensor_figures={name: _inline(plots.sensor_figure(trace.sensors[name], start)) for name in drawn},
-        calibration=[
-            (last.names[i], last.mean[i], math.sqrt(max(last.covariance[i, i], 0.0))) for i in calibration
-        ],
+        calibration=[(last.names[i], last.mean[i], math.sqrt(max(last.covariance[i, i], 0.0))) for i in calibration],
         calibration_figure=_inline(plots.states_figure(trace, body, calibration)) if calibration else None,
     )
     with atomic_output(path, inputs) as draft:

@@ -26,18 +26,13 @@ def path_figure(trace: Trace, body: Body, truth: Array | None) -> Any:
     samples = trace.samples.items
     places = np.array([sample.place for sample in samples])
     fixes = [
-        record
-        for sensor in trace.sensors.values()
-        for record in sensor.kept()
-        if {"x", "y"} <= {*record.readings}
+        record for sensor in trace.sensors.values() for record in sensor.kept() if {"x", "y"} <= {*record.readings}
     ]
     for fused, style, label in (
         (True, {**_DOTS, "color": MEASURED}, "fixes"),
         (False, _CROSSES, "rejected fixes"),
     ):
-        points = [
-            (fix.readings["x"][0], fix.readings["y"][0]) for fix in fixes if (fix.verdict == FUSED) == fused
-        ]
+        points = [(fix.readings["x"][0], fix.readings["y"][0]) for fix in fixes if (fix.verdict == FUSED) == fused]
         if points:
             panel.plot(*np.transpose(points), label=label, **style)
     if isinstance(body, TrainBody) and body.track is not None:
@@ -129,9 +124,7 @@ def sensor_figure(sensor: SensorTrace, start: float) -> Any:
         for size in np.unique(sizes):
             ratios.axhline(chi2.ppf(0.95, size) / size, color=ESTIMATE, linewidth=1)
         gains.legend(fontsize=8)
-    seconds, counts, lag_sums, longest = np.array(
-        [(second - start, *row) for second, row in sensor.arrivals.items()]
-    ).T
+    seconds, counts, lag_sums, longest = np.array([(second - start, *row) for second, row in sensor.arrivals.items()]).T
     rates.plot(seconds, counts, color=ESTIMATE, **_DOTS)
     lags.plot(seconds, lag_sums / counts, color=ESTIMATE, **_DOTS)
     gaps.plot(seconds, longest, color=ESTIMATE, **{**_DOTS, "markersize": 4})
@@ -159,9 +152,7 @@ def errors_figure(scorer: Scorer, start: float) -> Any:
     panel.plot(estimate.times - start, estimate.distances, color=ESTIMATE, label="estimate")
     if estimate.radii is not None:
         bound = estimate.radii * math.sqrt(CHI_SQUARE_95 / 2)
-        panel.fill_between(
-            estimate.times - start, 0, bound, color=ESTIMATE, alpha=0.15, label="claimed 95% radius"
-        )
+        panel.fill_between(estimate.times - start, 0, bound, color=ESTIMATE, alpha=0.15, label="claimed 95% radius")
     highest = max(estimate.distances.max(), np.percentile(gps.distances, 99) if gps else 0.0, 1e-3)
     panel.set(xlabel="s", ylabel="error (m)", ylim=(0, 1.3 * highest))
     panel.legend()

@@ -42,9 +42,7 @@ def judge(recording: Recording, trace: Trace, coverage: float | None) -> Verdict
                 f"Raise sensors.{name}.stddev, or let kalman-ros tune fit it."
             )
     if trace.last is not None and trace.last.status == "finding heading":
-        faults.append(
-            "filter: the heading was not known at the end. Drive ten metres or more under open sky."
-        )
+        faults.append("filter: the heading was not known at the end. Drive ten metres or more under open sky.")
     if coverage is not None and coverage < _LEAST_COVERAGE:
         faults.append(
             f"filter: the truth is inside the 95% ellipse only {coverage:.0%} of the time. "

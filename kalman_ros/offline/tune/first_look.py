@@ -35,6 +35,8 @@ class Knob:
     is_set: bool = False
     """Whether it goes into the file even if the search does not move it."""
     is_searched: bool = True
+    reach: int = 1
+    """How many steps it takes at once, where the likelihood is slow to answer."""
 
 
 @dataclass
@@ -65,26 +67,18 @@ def first_look(trials: Trials) -> FirstLook:
     def add(record: Record) -> None:
         for part in record.parts if record.verdict == FUSED else ():
             reported = record.readings.get(part.quantity, record.readings.get("x", (0.0, None)))[1]
-            series[record.sensor, part.quantity].extend(
-                (record.time, part.measured, part.noise, reported or math.nan)
-            )
+            series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
 
     last, _ = trials.replay({}, False, add)
     if last is None or not series:
-        raise InputError(
-            f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why."
-        )
+        raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
     look = FirstLook()
     is_slow = any(
         quantity in _RATES and np.median(np.diff(values[::4], prepend=values[0])) > _DENSE_INTERVAL
         for (_, quantity), values in series.items()
     )
     for name, sensor in trials.recording.config.sensors.items():
-        rows = {
-            quantity: np.reshape(values, (-1, 4))
-            for (owner, quantity), values in series.items()
-            if owner == name
-        }
+        rows = {quantity: np.reshape(values, (-1, 4)) for (owner, quantity), values in series.items() if owner == name}
         rows = {quantity: table for quantity, table in rows.items() if len(table) >= _LEAST_READINGS}
         _calibrate(look, name, sensor, last, is_slow)
         if not rows:
@@ -110,16 +104,12 @@ def _calibrate(look: FirstLook, name: str, sensor: SensorConfig, last: Estimate,
             value, stddev = float(last.mean[state]), math.sqrt(max(last.covariance[state, state], 1e-12))
             is_factor = setting.endswith("scale")
             if abs(value - (1.0 if is_factor else old)) > 3 * stddev:
-                look.calibration[f"sensors.{name}.{setting}"] = float(
-                    f"{value * old if is_factor else value:.5g}"
-                )
+                look.calibration[f"sensors.{name}.{setting}"] = float(f"{value * old if is_factor else value:.5g}")
 
 
 def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[str, Any]) -> None:
-    groups = [group for group in (("x", "y"), ("vx", "vy")) if set(group) <= set(rows)]
-    groups += [
-        (quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)
-    ]
+    groups: list[tuple[str, ...]] = [group for group in (("x", "y"), ("vx", "vy")) if set(group) <= set(rows)]
+    groups += [(quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)]
     for group in groups:
         times, values, noises, _ = rows[group[0]].T
         if group[0] in ("yaw", "side_speed"):
@@ -132,16 +122,12 @@ def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[st
                 or len(rough) < _LEAST_READINGS
                 or not np.median(np.abs(rough))
             ):
-                look.kept.append(
-                    f"sensors.{name}.stddev for {group[0]}: too slow or too smoothed to show its noise."
-                )
+                look.kept.append(f"sensors.{name}.stddev for {group[0]}: too slow or too smoothed to show its noise.")
                 continue
             stddev = float(np.median(np.abs(rough))) / 0.6745 / math.sqrt(6)
         slots = tuple(use.index(quantity) for quantity in group)
         # The roughness of quick readings gives their noise outright.
-        knob = Knob(
-            f"sensors.{name}.stddev", stddev, slots, len(use), is_set=True, is_searched=group[0] not in _RATES
-        )
+        knob = Knob(f"sensors.{name}.stddev", stddev, slots, len(use), is_set=True, is_searched=group[0] not in _RATES)
         look.knobs.append(knob)
 
 
@@ -149,9 +135,7 @@ def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, tria
     _, _, noises, reported = rows.T
     claims = np.nan_to_num(reported, nan=DEFAULT_GPS_STDDEV**2)
     if np.percentile(claims, 95) > 9 * np.percentile(claims, 5):
-        look.kept.append(
-            f"sensors.{name}.stddev: the receiver's own figure varies too much to replace by one number."
-        )
+        look.kept.append(f"sensors.{name}.stddev: the receiver's own figure varies too much to replace by one number.")
         return
     white, claim = float(np.median(noises)), float(np.median(claims))
     drift = sensor.drift_stddev or math.sqrt(max(claim - white, LEAST_DRIFT_SHARE * max(claim, white)))
@@ -162,14 +146,12 @@ def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, tria
         return
     can_tell = trials.truth is not None or trials.fit_seconds > _DRIFTS_TO_TELL * sensor.drift_time
     if not can_tell:
-        look.kept.append(
-            f"sensors.{name}.drift_stddev from falling: without --truth, a slow error may go unseen."
-        )
+        look.kept.append(f"sensors.{name}.drift_stddev from falling: without --truth, a slow error may go unseen.")
     look.knobs.append(Knob(f"sensors.{name}.stddev", math.sqrt(white), is_set=True))
     if trials.recording.config.features.gps_drift:
         look.knobs += [
             Knob(f"sensors.{name}.drift_stddev", drift, lowest=0.0 if can_tell else drift, is_set=True),
             Knob(
-                f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time
+                f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time, reach=2
             ),
         ]

@@ -26,9 +26,7 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
         knobs = search(team, look.calibration, look.knobs, start)
         fitted = {**look.calibration, **knob_values(knobs)}
         before, after = team.score([{}, fitted], whole=True)
-    kept = look.kept + [
-        f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set
-    ]
+    kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
     if is_clearly_better(before, after) or after.log_likelihood[2] < before.log_likelihood[2]:
         fitted, after, kept = (
             {},
@@ -77,9 +75,7 @@ def _parameter_file(recording: Recording, fitted: dict[str, Any], heading: list[
     for key, owner, attribute, rule in parameters(config):
         if key in values:
             written[key] = (
-                str(Path(config.track).absolute())
-                if key == "track" and config.track
-                else getattr(owner, attribute)
+                str(Path(config.track).absolute()) if key == "track" and config.track else getattr(owner, attribute)
             )
         if key in fitted:
             if not isinstance(fitted[key], list):

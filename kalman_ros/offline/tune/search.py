@@ -70,16 +70,20 @@ def search(team: Workers, fixed: Mapping[str, Any], knobs: list[Knob], best: Sco
                 or (factor < 2 and not knob.is_set)
             ):
                 continue
-            moves = [knob.value * step for step in (factor, 1 / factor) if knob.value * step >= knob.lowest]
+            stride = factor**knob.reach
+            moves = [knob.value * step for step in (stride, 1 / stride) if knob.value * step >= knob.lowest]
             options = [
-                [*knobs[:index], replace(knob, value=value, is_set=True), *knobs[index + 1 :]]
-                for value in moves
+                [*knobs[:index], replace(knob, value=value, is_set=True), *knobs[index + 1 :]] for value in moves
             ]
             scores = team.score([{**fixed, **knob_values(option)} for option in options])
             pairs += 1
             score, option = max(zip(scores, options, strict=True), key=lambda pair: pair[0].fit.sum())
             if is_clearly_better(score, best):
                 best, knobs = score, option
+                owner = knob.key.rpartition(".")[0]  # the best values of one sensor depend on each other
+                settled_at = [
+                    math.inf if other.key.startswith(owner) else at for other, at in zip(knobs, settled_at, strict=True)
+                ]
             else:
                 settled_at[index] = factor
     return knobs

@@ -74,9 +74,7 @@ class Trials:
         def add(record: Record) -> None:
             part = min(int((record.arrival - start) / half), 2)
             for residual, variance in record.independent_parts():
-                sums[part] += _log_likelihood(
-                    residual * residual / variance, math.log(variance), 1, math.log1p
-                )
+                sums[part] += _log_likelihood(residual * residual / variance, math.log(variance), 1, math.log1p)
                 counts[part] += 1
 
         _, scorer = self.replay(changes, whole, add)
@@ -86,9 +84,7 @@ class Trials:
             assert errors.squared_deviations is not None and errors.log_determinants is not None
             parts = np.clip((errors.times - start) // half, 0, 2)
             each = _log_likelihood(errors.squared_deviations, errors.log_determinants, 2, np.log1p)
-            weight = min(
-                float(np.median(np.diff(errors.times, prepend=errors.times[0] - 1))), 1.0
-            )  # one a second
+            weight = min(float(np.median(np.diff(errors.times, prepend=errors.times[0] - 1))), 1.0)  # one a second
             sums = [total + weight * each[parts == part].sum() for part, total in enumerate(sums)]
             if whole and (rest := parts == 2).any():
                 held_out = {
@@ -98,10 +94,6 @@ class Trials:
         return Score(np.array(sums), np.array(counts), held_out)
 
 
-def _log_likelihood(
-    squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]
-) -> Any:
+def _log_likelihood(squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]) -> Any:
     """Student's t, without its constant."""
-    return -0.5 * (
-        log_determinant + (_DEGREES_OF_FREEDOM + size) * log1p(squared_deviation / _DEGREES_OF_FREEDOM)
-    )
+    return -0.5 * (log_determinant + (_DEGREES_OF_FREEDOM + size) * log1p(squared_deviation / _DEGREES_OF_FREEDOM))
