@@ -6,7 +6,7 @@ from kalman_ros.config.schema import Features, SensorConfig
 
 DEFAULT_GPS_STDDEV = 2.5  # a consumer receiver under a fairly open sky, on each axis
 DEFAULT_POSE_STDDEV = 0.3
-LEAST_DRIFT_SHARE = 0.1  # however white the fixes look, some of the error is too slow to see
+LEAST_DRIFT_SHARE = 0.2  # however white the fixes look, some of the error is too slow to see
 _LEAST_WHITE_SHARE = 1e-3
 _SETTLED = 20  # fixes, after which the white share is known
 
@@ -33,7 +33,7 @@ class FixNoise:
     def __init__(self, settings: SensorConfig, features: Features, drifts: bool) -> None:
         self._settings, self._features, self._drifts = settings, features, drifts
         self.white = self.drift = self.calm_drift = self.doubt = self.wheels_share = 0.0
-        self._total, self._white_share, self._samples = 0.0, 1.0, 0
+        self._total, self._white_share, self._usual_share, self._samples = 0.0, 1.0, 0.0, 0
         self._unrest, self._habit = 1.0, 0.0
         self._last_residual: complex | None = None
         self._trend, self._trend_variance = 0j, 0.0
@@ -44,11 +44,11 @@ class FixNoise:
         total = reported or (DEFAULT_GPS_STDDEV if settings.type == "gps" else DEFAULT_POSE_STDDEV) ** 2
         if not self._total / 9 < total < self._total * 9:
             # Another kind of solution, as when RTK comes or goes: what was learned is about the old one.
-            self._white_share, self._samples = 1.0, 0
+            self._white_share, self._usual_share, self._samples = 1.0, 0.0, 0
             self.calm_down()
         self._total = total
         share = self._white_share
-        if settings.stddev and any(settings.stddev):
+        if is_set := any(settings.stddev or ()):
             share = min(share, 1.0) if self._drifts and settings.drift_stddev is None else 1.0
         elif not self._drifts and reported:
             share = max(share, 1.0)
@@ -58,9 +58,9 @@ class FixNoise:
         elif settings.drift_stddev is not None:
             drift = settings.drift_stddev**2
         else:
-            # Until the white share is known, the whole error may as well be drift.
-            known_white = self.white * min(1.0, self._samples / _SETTLED)
-            drift = max(total - known_white, LEAST_DRIFT_SHARE * max(total, self.white))
+            # This follows the long-run white share: a drift that flickered would pass for one that averages out.
+            white = total * min(self._usual_share, 1.0 if is_set else math.inf)
+            drift = max(total - white, LEAST_DRIFT_SHARE * max(total, white))
         # Fixes whose error is plainly white are no more suspect than precise ones.
         smoothness = max(1 - 2 * self.white / total, 0.0) if reported and self._samples >= _SETTLED else 1.0
         wheels_share = 1 - smoothness * drift**2 / (_EVEN_BLAME**2 + drift**2)
@@ -81,6 +81,8 @@ class FixNoise:
             weight = max(0.02, 2 / (self._samples + 4))
             weight /= self._unrest if change < 1 else 1.0  # unrest widens the expected residual, not the noise
             self._white_share = min(max(self._white_share * (1 + weight * (change - 1)), _LEAST_WHITE_SHARE), 1e6)
+            # It starts from zero, since until the white share is known the whole error may as well be drift.
+            self._usual_share += (self._white_share - self._usual_share) * max(0.002, 1 / (self._samples + _SETTLED))
         self._last_residual = residual
 
         kept = math.exp(-elapsed / _TREND_TIME)

@@ -12,6 +12,7 @@ from kalman_ros.models.base import Model, move_columns
 MAX_PARTICLES = 1_000_000
 _RESAMPLE_BELOW = 0.5  # effective share of the particles
 _COLLAPSE_BELOW = 0.02
+_NARROW = 0.2  # the cloud's variance over a reading's, above which a stream of them moves it instead
 
 
 class Cloud(Belief):
@@ -52,7 +53,8 @@ class Cloud(Belief):
         return Innovation(residual, covariance, gain, inverse)
 
     def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        if not self._reweigh(residual - row[None] @ self._deviations, np.array([[noise]])):
+        # A stream of readings that are each sharper than the cloud would wear it away too.
+        if spread > _NARROW * noise or not self._reweigh(residual - row[None] @ self._deviations, np.array([[noise]])):
             self.nudge(residual, row, noise, cross, spread)
 
     def nudge(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:

@@ -63,6 +63,7 @@ class Channel:
             health.longest_outage = max(health.longest_outage, gap)
             sensor.report("outage", gap=health.longest_outage)
         health.last_usable = arrival
+        record.time = time = self._timeline.place(time)
         self._timeline.add(time, self._rank, self._fuse, record)
 
     def _fuse(self, record: Record, first: bool) -> None:

@@ -25,6 +25,10 @@ class Timeline:
         self.horizon = NEVER
         """Nothing older than this can be taken in any more."""
 
+    def place(self, time: float) -> float:
+        """Return when an event of this time will run: without rewinding, no earlier than the last."""
+        return time if self._rewinds or not self._done else max(time, self._done[-1][1][-1][0])
+
     def add(self, time: float, rank: int, run: Callable[[Any, bool], None], argument: Any) -> None:
         self._serial += 1
         self._waiting.append((time, rank, self._serial, run, argument))

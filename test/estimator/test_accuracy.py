@@ -33,6 +33,13 @@ def test_the_covariance_is_true_when_the_error_drifts():
     )
 
 
+def test_particles_survive_a_receiver_that_smooths_its_fixes():
+    drive = scenario(gps_drift=2.0, gps_noise=0.02, gps_drift_time=300.0, gps_rate=10.0, imu_rate=0)
+    cloud, exact = (run(drive, settings={"filter": kind, "particles.count": 300}) for kind in ("particle", "ekf"))
+    assert np.abs(cloud.offsets - exact.offsets)[cloud.between()].max() < 1.0
+    assert cloud.covariances[-1, 0, 0] == pytest.approx(exact.covariances[-1, 0, 0], rel=0.3)
+
+
 def test_rtk_gives_centimetres_also_after_a_spell_of_plain_fixes():
     result = run(scenario(gps_drift=2.0, rtk=((0, 30), (55, math.inf))))
     assert result.rmse(10, 30) < 0.05

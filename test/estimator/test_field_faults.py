@@ -218,6 +218,12 @@ def test_late_messages_give_the_same_estimate_as_in_order(fault, kind):
     np.testing.assert_allclose(late.covariance, ordered.covariance, atol=1e-6)
 
 
+def test_without_rewinding_messages_out_of_order_are_still_fused():
+    result = run(faults=["out-of-order"], settings={"features.rewind": False, "rate": 50})
+    assert result.estimator.restarts == 0
+    assert result.rmse() < 1.5
+
+
 def test_later_than_the_history_is_counted_with_its_lag():
     result = run(scenario(duration=10), ["very-late-gps"])
     assert result.counts("gps") == {"fused": 0, "rejected": 0, "invalid": 0, "late": 51}

@@ -12,6 +12,7 @@ from kalman_ros.aiding.fix_noise import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.offline.scoring import Scorer
 from kalman_ros.offline.tune.trial import Trials
 from kalman_ros.records import FUSED, Record
 
@@ -69,7 +70,7 @@ def first_look(trials: Trials) -> FirstLook:
             reported = record.readings.get(part.quantity, record.readings.get("x", (0.0, None)))[1]
             series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
 
-    last, _ = trials.replay({}, False, add)
+    last, scorer = trials.replay({}, False, add)
     if last is None or not series:
         raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
     look = FirstLook()
@@ -84,7 +85,7 @@ def first_look(trials: Trials) -> FirstLook:
         if not rows:
             look.kept.append(f"sensors.{name}: it has under {_LEAST_READINGS} readings to fit.")
         elif sensor.type == "gps":
-            _gps_knobs(look, name, sensor, next(iter(rows.values())), trials)
+            _gps_knobs(look, name, sensor, next(iter(rows.values())), trials, scorer)
         else:
             _white_knobs(look, name, trials.recording.estimator.channels[name].sensor.use, rows)
     # Between slow readings, it is the process noise that says how good the dead reckoning is. That, and slide
@@ -131,7 +132,9 @@ def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[st
         look.knobs.append(knob)
 
 
-def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, trials: Trials) -> None:
+def _gps_knobs(
+    look: FirstLook, name: str, sensor: SensorConfig, rows: Any, trials: Trials, scorer: Scorer | None
+) -> None:
     _, _, noises, reported = rows.T
     claims = np.nan_to_num(reported, nan=DEFAULT_GPS_STDDEV**2)
     if np.percentile(claims, 95) > 9 * np.percentile(claims, 5):
@@ -139,6 +142,9 @@ def _gps_knobs(look: FirstLook, name: str, sensor: SensorConfig, rows: Any, tria
         return
     white, claim = float(np.median(noises)), float(np.median(claims))
     drift = sensor.drift_stddev or math.sqrt(max(claim - white, LEAST_DRIFT_SHARE * max(claim, white)))
+    if scorer is not None and (errors := scorer.of_gps()) is not None:
+        total = float(np.median(errors.distances)) ** 2 / (2 * math.log(2))  # on each axis, by Rayleigh's median
+        drift = math.sqrt(max(total - white, 0.01 * total, 1e-6))
     if trials.truth is None and white < _LEAST_WHITE_SHARE * claim:
         look.kept.append(
             f"sensors.{name}.stddev and its drift: the receiver smooths its error, so only --truth shows it."
