@@ -1,7 +1,7 @@
 # Every target does its own set-up, under .environments/.
 # PYTHON=/path/to/python3 names the interpreter; by default the first that fits is taken.
 
-.PHONY: demo test lint test-jazzy test-kilted test-oldest test-newest locks clean
+.PHONY: demo test lint test-jazzy test-kilted test-oldest test-newest docs locks clean
 .NOTPARALLEL:
 
 demo:
@@ -28,6 +28,10 @@ test-oldest:
 test-newest:
 	scripts/test-without-ros newest 3.13 --upgrade --requirement requirements/runtime.in \
 		--requirement requirements/test.in
+
+# The parameter table and the README's picture.
+docs:
+	scripts/with-ros python scripts/update_docs.py
 
 # Needs uv. Run it after editing requirements/*.in; versions that still fit are kept.
 LOCK = uv pip compile --quiet --python-version 3.10 --no-annotate --custom-compile-command "make locks"

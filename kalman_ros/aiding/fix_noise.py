@@ -7,7 +7,7 @@ from kalman_ros.config.schema import Features, SensorConfig
 DEFAULT_GPS_STDDEV = 2.5  # a consumer receiver under a fairly open sky, on each axis
 DEFAULT_POSE_STDDEV = 0.3
 LEAST_DRIFT_SHARE = 0.2  # however white the fixes look, some of the error is too slow to see
-_LEAST_WHITE_SHARE = 1e-3
+_LEAST_WHITE_SHARE, _LEAST_WHITE = 1e-3, 0.02**2
 _SETTLED = 20  # fixes, after which the white share is known
 
 _TREND_TIME = 6.0
@@ -19,6 +19,7 @@ _HABIT_TIME, _HABIT_SHARE = 200.0, 0.7  # a receiver that is often restless is n
 _SLIDE = 0.03  # m²/s: what wheels get wrong on a bad stretch
 _EVEN_BLAME = 0.4  # m²: fixes that drift this much are as suspect as the wheels
 _SLIP_HASTE = 3.0
+_MANOEUVRE_LIMIT, _MOST_AGILITY = 1.5, 50.0
 
 
 class FixNoise:
@@ -34,7 +35,7 @@ class FixNoise:
         self._settings, self._features, self._drifts = settings, features, drifts
         self.white = self.drift = self.calm_drift = self.doubt = self.wheels_share = 0.0
         self._total, self._white_share, self._usual_share, self._samples = 0.0, 1.0, 0.0, 0
-        self._unrest, self._habit = 1.0, 0.0
+        self._unrest, self._habit, self._agility = 1.0, 0.0, 1.0
         self._last_residual: complex | None = None
         self._trend, self._trend_variance = 0j, 0.0
 
@@ -52,7 +53,7 @@ class FixNoise:
             share = min(share, 1.0) if self._drifts and settings.drift_stddev is None else 1.0
         elif not self._drifts and reported:
             share = max(share, 1.0)
-        self.white = total * share
+        self.white = max(total * share, min(total, _LEAST_WHITE))
         if not self._drifts:
             drift = 0.0
         elif settings.drift_stddev is not None:
@@ -71,7 +72,7 @@ class FixNoise:
     def learn(self, residual: complex, axes: int, elapsed: float, pace: float, predicted: bool) -> None:
         """Take in a residual, scaled so that each axis should have variance 1.
 
-        `pace` slows the forgetting while parked. Unless the motion was `predicted`, a trend is no fault.
+        `pace` slows the forgetting while parked. Unless the motion was `predicted`, a trend is a manoeuvre.
         """
         if not self._features.adaptive_noise:
             return
@@ -90,6 +91,11 @@ class FixNoise:
         self._trend_variance = kept**2 * self._trend_variance + axes
         ratio = abs(self._trend) ** 2 / self._trend_variance / _TREND_LIMIT
         elapsed = min(elapsed, _TREND_TIME / 2)
+        if predicted:
+            self._agility = 1.0
+        else:
+            growth = math.log(ratio / _MANOEUVRE_LIMIT) if ratio > _MANOEUVRE_LIMIT else -0.2
+            self._agility = min(max(self._agility * math.exp(growth * elapsed), 1.0), _MOST_AGILITY)
         # Wheels break loose and grip again within a second, while a receiver's error builds up and lingers.
         haste = 1 + _SLIP_HASTE * self.wheels_share**4
         if ratio > 1 and predicted:
@@ -102,6 +108,11 @@ class FixNoise:
     @property
     def is_troubled(self) -> bool:
         return self._unrest > _TROUBLED_UNREST
+
+    @property
+    def manoeuvring(self) -> float:
+        """How much more the velocity wanders than its model allows, in m²/s³, where only the fixes show it."""
+        return self._agility - 1
 
     def calm_down(self) -> None:
         """Forget the unrest, whose cause has been found."""

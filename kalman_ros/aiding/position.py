@@ -11,6 +11,7 @@ from kalman_ros.aiding.fix_error import FixError
 from kalman_ros.aiding.fix_noise import FixNoise
 from kalman_ros.aiding.watchdogs import RECOVERY_TIME, DriftWatch, HeadingWatch, Lockout
 from kalman_ros.bodies.base import NEVER, Body
+from kalman_ros.bodies.edit import Edit
 from kalman_ros.bodies.kinematics import Sighting
 from kalman_ros.bodies.train import TRACK_STDDEV
 from kalman_ros.bodies.vehicle import VehicleBody
@@ -22,9 +23,10 @@ _OUTAGE_TIME = 5.0
 _SOFT_LIMIT = 3.5  # standard deviations beyond which a residual loses weight
 _DISPUTED_GATE = 3.0
 _LEAST_OUTLIER = 0.5  # metres: less is the antenna swaying, however precise the receiver
+_HARDEST_ACCELERATION = 8.0  # m/s²: what tyres can do
 _YAW_DOUBT = 0.002  # rad² of heading slip for each m² of slide
 _PARKED_PACE = 0.25  # reflections change mostly as one moves
-_LOST_VARIANCE = 1e8
+_LOST_VARIANCE, _LOST_SPEED = 1e8, 30.0
 
 
 class _Fix(NamedTuple):
@@ -109,13 +111,16 @@ class PositionAid(Aid):
         body, time = self.body, fix.record.time
         since, self._aged = time - self._aged, time
         body.doubt = self._noise.doubt
-        slide = body.doubt * min(since, _OUTAGE_TIME)
+        span = min(since, _OUTAGE_TIME)
+        slide = body.doubt * span
         with body.edit() as edit:
             pace = self._pace(time, sighting) if since < _OUTAGE_TIME else 1.0
             self._error.age(edit, since * pace, self._noise.drift, fix.shape)
-            self._error.open_lag(edit, sighting, time, fix.elapsed)
+            self._error.age_lag(edit, sighting, time, fix.elapsed)
             for state in sighting.states:
                 edit.widen(state, slide)
+            if not body.is_dead_reckoning(time):
+                self._push(edit, sighting, span, self._noise.manoeuvring * span)
             if (yaw := body.index("yaw")) is not None and not body.still:
                 edit.widen(yaw, _YAW_DOUBT * slide)
 
@@ -150,15 +155,28 @@ class PositionAid(Aid):
         if noise.is_troubled:
             record.reason = "parting"
         if self.features.outlier_rejection and abs(scaled) > _SOFT_LIMIT:
-            # It may be a spike, or from a poor receiver a step in the drift.
-            jump = abs(error) ** 2 * (1 - (_SOFT_LIMIT / abs(scaled)) ** 2) / len(seen)
-            lasting = jump / 2 * (1 - noise.wheels_share) if self._error.drift else 0.0
-            with body.edit() as edit:
-                for state in self._error.drift:
-                    edit.widen(state, lasting)
-            white = white + np.eye(len(seen)) * (jump - lasting)
+            white = white + np.eye(len(seen)) * self._soften(fix, sighting, abs(error) ** 2 / len(seen), abs(scaled))
         self._correct(record, residual, rows, white, [sighting.states[axis] for axis in seen])
         self._accept(fix)
+
+    def _soften(self, fix: _Fix, sighting: Sighting, square: float, deviations: float) -> float:
+        """Spread a surprise over its likely causes, and return the variance that is put down to a mere spike."""
+        body, precise, span = self.body, self._noise.wheels_share, max(fix.elapsed, 0.05)
+        jump = square * (1 - (_SOFT_LIMIT / deviations) ** 2)
+        step = jump / 2 * (1 - precise) if self._error.drift else 0.0
+        swerve = jump * precise if body.can_swerve and not body.is_dead_reckoning(fix.record.time) else 0.0
+        with body.edit() as edit:
+            for state in self._error.drift:
+                edit.widen(state, step)
+            self._push(edit, sighting, span, swerve / span**2)
+        return jump - step - swerve
+
+    def _push(self, edit: Edit, sighting: Sighting, elapsed: float, variance: float) -> None:
+        """Allow that the velocity has changed by this variance over `elapsed`."""
+        for state, velocity in zip(sighting.states, self.body.velocity_states(), strict=True):
+            if variance and velocity is not None and self.body.can_swerve:
+                edit.widen(state, variance * elapsed**2 / 12)
+                edit.widen_together({state: elapsed / 2, velocity: 1.0}, variance)
 
     def _gives_way(self, fix: _Fix, sighting: Sighting) -> bool:
         """Start again from this fix if the watchdogs find that it is the estimate that is wrong."""
@@ -188,6 +206,9 @@ class PositionAid(Aid):
         # Once fixes have jumped, a covariance that merely grows must not let the jump in as a drift.
         gate = min(self.settings.gate, _DISPUTED_GATE) if self._lockout.is_disputed else self.settings.gate
         reach = gate * math.sqrt(variance + self._error.drift_variance) + _LEAST_OUTLIER
+        if self.body.can_swerve and not (self.body.is_dead_reckoning(record.time) or self._lockout.is_disputed):
+            # With nothing else to go by, setting a swerve aside would lose the vehicle.
+            reach = 2 * reach + _HARDEST_ACCELERATION * min(max(fix.elapsed, 0.5), 2.0) ** 2
         if abs(error) <= reach or not self.features.outlier_rejection:
             return False
         record.reason = "outlier"
@@ -232,6 +253,9 @@ class PositionAid(Aid):
         body.anchored, body.doubt, self._aged = False, 0.0, time
         with body.edit() as edit:
             self._error.age(edit, math.inf, self._noise.calm_drift, fix.shape)
+            for velocity in body.velocity_states() if fix.record.reason else ():
+                if velocity is not None and not body.is_dead_reckoning(time):
+                    edit.widen(velocity, _LOST_SPEED**2)
         sighting = body.sight(fix.x, fix.y, self._lever(), math.sqrt(white[0, 0]))
         residual, rows = self._error.linearise(sighting, time)
         with body.edit() as edit:

@@ -22,6 +22,7 @@ _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a glitch,
 _BLOCK = 0.018  # seconds: quicker readings are averaged, which loses nothing and saves most of the work
 _BLOCK_BESIDE_GYRO = 0.098
 _TURNING = 0.02  # rad/s beyond its noise at which a gyro overrules wheels that stand still
+_CLEAR_TURN = 0.15
 _CALM = 0.3  # m/s or rad/s: a reading farther off than this does not wait for its block
 _DISAGREEMENT_TIME = 0.5  # how long one wheel's slip in a turn lasts
 
@@ -189,7 +190,9 @@ class TurnAid(RateAid):
         self._disagreement = 0.0
 
     def _factors_for(self, value: float) -> dict[int, float]:
-        factors = {} if self._scale is None else {self._scale: -value}
+        # On a straight road the readings are all noise, which a smaller scale would seem to cure.
+        is_turn = abs(value) > min(3 * math.sqrt(self.roughness), _CLEAR_TURN)
+        factors = {} if self._scale is None else {self._scale: -value * is_turn}
         if self._bias is not None:
             # Unequal wheels only show while they roll, and the other way round in reverse.
             rolling = not self._is_gyro and self._speed is not None

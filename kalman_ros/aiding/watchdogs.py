@@ -10,7 +10,7 @@ RECOVERY_TIME = 15.0
 _GIVE_UP_TIME = 60.0
 _TURNED = 0.6  # radians
 _UNLIKELY_DRIFT = 3.5  # standard deviations
-_STEADY = 1.5
+_STEADY = 1.0
 _SLIDE = 0.04  # of the way driven
 _STRETCH_TIME = 4.0
 

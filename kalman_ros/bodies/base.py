@@ -36,6 +36,8 @@ class Body:
     """
 
     belief: Belief
+    can_swerve = True
+    """Whether it may change its velocity much harder than its process noise says."""
     slack = 0.0
     """How far apart in time rates may be and still be fused without a prediction between them."""
 

@@ -22,6 +22,8 @@ _POSITION, _VELOCITY = 0, 1
 class TrainBody(Body):
     """Wheels count forwards whichever way the train stands on the line, so the fixes must show which."""
 
+    can_swerve = False
+
     def __init__(self, config: Config, model: Model, track: Track | None) -> None:
         super().__init__(config, model)
         self.track = track
@@ -56,11 +58,12 @@ class TrainBody(Body):
         """Without a track or a set datum, the line is only as far north as the first fix's error. Average that out."""
         if self.track is None and self.config.datum is None and math.isfinite(y):
             self._fixes += 1
-            self._north += (y - self._north) / min(self._fixes, 1000)
+            reach = 2 * math.sqrt(variance) if self._fixes > 1 else math.inf
+            self._north += min(max(y - self._north, -reach), reach) / min(self._fixes, 1000)
             self._north_variance = variance
 
     def lose_heading(self, time: float) -> None:
-        self._facing_known, self._trial = False, None
+        self._facing_known, self._trial, self._fixes = False, None, 0
         with self.edit() as edit:
             edit.reset(_VELOCITY, 0.0, self._unknown_stddev(_VELOCITY) ** 2)
 

@@ -108,6 +108,9 @@ class VehicleBody(Body):
     def is_dead_reckoning(self, time: float) -> bool:
         return time < self.speed_until and (time < self.turn_until or time < self.heading_until)
 
+    def velocity_states(self) -> list[int | None]:
+        return [ALIGN_COS, ALIGN_SIN] if self.mode.coasting else [None, None]
+
     def predicts_well(self, time: float) -> bool:
         return self.is_dead_reckoning(time) and not self.mode.searching
 

@@ -64,6 +64,24 @@ def test_it_calibrates_itself():
     assert result.final("imu_yaw_offset") == pytest.approx(-2.5, abs=0.06)
 
 
+def test_a_long_straight_road_teaches_no_lag_and_no_turn_scale():
+    highway = scenario(
+        legs=(Leg(1e9, 40.0),), duration=1200, gps_rate=1.0, odometry_rate=2.0, imu_rate=0, command_rate=0
+    )
+    result = run(highway, settings={"rate": 1})
+    assert result.final("wheels_yaw_rate_scale") == pytest.approx(1.0, abs=0.02)
+    assert result.rmse(100) < 4.0
+    assert result.coverage() > 0.9
+
+
+@pytest.mark.parametrize("fixes", [{"gps_rate": 1.0}, {"rtk": ALWAYS}])
+def test_on_fixes_alone_hard_manoeuvres_do_not_lose_the_vehicle(fixes):
+    legs = (Leg(20, 30), Leg(20, 25, 0.05), Leg(15, 5, 0.3), Leg(10, 0), Leg(20, 15, -0.1))
+    result = run(scenario(legs=legs, max_acceleration=3.0, odometry_rate=0, imu_rate=0, **fixes))
+    assert result.worst() < (0.5 if "rtk" in fixes else 10.0)
+    assert result.coverage() > 0.8
+
+
 def test_acceleration_alone_teaches_no_scale():
     result = run(scenario(gps_rate=0, imu_rate=0, odometry_rate=50.0))
     assert result.final("wheels_scale") == pytest.approx(1.0, abs=1e-4)

@@ -1,0 +1,61 @@
+"""Which part may import which, and what `import kalman_ros` costs."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import kalman_ros
+
+PACKAGE = Path(__file__).parents[1] / "kalman_ros"
+# Each part may import only those on the first line and on the lines above its own.
+LAYERS = [
+    "errors maths threads tables problems records wire",
+    "checks drawing files geo",
+    "models bags",
+    "filters",
+    "config",
+    "bodies",
+    "aiding",
+    "sensors",
+    "fusion simulation",
+    "outputs examples migration",
+    "offline",
+    "ros",
+    "cli",
+]
+LEVELS = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if part != "__init__" else ():
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                yield from ((part, name.split(".")) for name in names)
+
+
+def test_imports_point_one_way():
+    ours = {(part, name[1]) for part, name in imports() if name[0] == "kalman_ros" and len(name) > 1}
+    assert {(part, other) for part, other in ours if part != other and LEVELS[other] >= max(LEVELS[part], 1)} == set()
+
+
+def test_ros_and_rosbags_each_stay_in_one_part():
+    assert {part for part, name in imports() if name[0] in ("rclpy", "launch") or name[0].endswith("_msgs")} == {"ros"}
+    assert {part for part, name in imports() if name[0] == "rosbags"} == {"bags"}
+
+
+def test_the_library_loads_nothing_heavy():
+    program = "import sys; from kalman_ros import *; print(*sorted({name.split('.')[0] for name in sys.modules}))"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert "numpy" in loaded
+    assert not {"rclpy", "matplotlib", "rosbags", "scipy", "yaml"} & set(loaded)
+
+
+def test_the_public_names_are_these_and_stay():
+    assert {name for name in dir(kalman_ros) if not name.startswith("_")} == {
+        "Car2D", "Constant", "ExtendedKalmanFilter", "FallingBody", "Filter", "GroundVehicle", "Innovation",
+        "InputError", "KalmanFilter", "Linear", "Model", "Observation", "ParticleFilter", "Train",
+        "UnscentedKalmanFilter",
+    }  # fmt: skip
