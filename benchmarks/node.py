@@ -94,7 +94,7 @@ def measure(node, command, times, faults, seconds):
     try:
         wait_for(lambda: all(publishers[topic].get_subscription_count() for topic in (ODOM, IMU, GPS, "cmd_vel")))
         time.sleep(1.0)  # discovery in the other direction
-        scenario = reference_load(WARM_UP + seconds, times)
+        scenario = reference_load(WARM_UP + seconds, times * 513 / 512)  # so that messages meet every phase of the tick
         counts, sent_at, samples = send_load(publishers, scenario, faults, psutil.Process(child.pid), listen)
         if command is not IDLE:
             wait_for(has_report)

@@ -25,7 +25,7 @@ def write_table() -> None:
 
 
 def write_picture() -> None:
-    scenario = replace(SCENARIOS["ground_vehicle"], legs=LEGS, heading=0.0, duration=112, imu_rate=0, gps_rate=5.0)
+    scenario = replace(SCENARIOS["ground_vehicle"], legs=LEGS, heading=0.0, duration=112, gps_rate=5.0)
     with TemporaryDirectory() as folder:
         truth = read_truth(write_drive(Path(folder, "bag"), scenario, ["gps-outage"], seed=1))
         with Bag(Path(folder, "bag")) as bag:

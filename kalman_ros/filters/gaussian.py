@@ -10,7 +10,7 @@ from kalman_ros.filters.smoother import Smoother
 from kalman_ros.maths import Array, repaired, wrap, wrap_rows
 from kalman_ros.models.base import Model
 
-_STEPS_BETWEEN_SYMMETRISING = 16
+_STEPS_BETWEEN_SYMMETRISING = 32
 
 
 class Gaussian(Belief):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from kalman_ros.bodies.base import NEVER, Body
+from kalman_ros.filters.gaussian import Gaussian
 from kalman_ros.maths import Array
 from kalman_ros.wire.messages import Motion, Scalar
 
@@ -56,8 +57,8 @@ class Engine:
         if self.time is None or time <= self.time:
             return belief.mean, belief.covariance
         plain = time < self._command_until and (not self.body.still or time < self.body.still_until)
-        if plain and time - self.time < 0.1:
-            # So short a step is as good as linear, whatever the filter.
+        # This is what the extended filter would do, and over a short step any other is as good as that.
+        if plain and time - self.time < (LONGEST_STEP if type(belief) is Gaussian else 0.1):
             mean, jacobian, noise = belief.model._linearise(belief.mean, self._control, time - self.time)
             return mean, jacobian.dot(belief.covariance).dot(jacobian.T) + noise
         snapshot = self.snapshot()

@@ -7,6 +7,8 @@ from typing import Any
 from kalman_ros.bodies.base import NEVER
 from kalman_ros.fusion.engine import Engine
 
+_SPARSE_SPACING, _REWINDS_LAST = 0.09, 2.0
+
 Event = tuple[float, int, int, Callable[[Any, bool], None], Any]
 """Time, the rank of its source, a serial number, and a function with its argument.
 
@@ -21,7 +23,7 @@ class Timeline:
         self._engine, self._spacing, self._rewinds = engine, checkpoint_spacing, rewinds
         self._waiting: list[Event] = []
         self._done: deque[tuple[Any, list[Event]]] = deque()  # a checkpoint, and the events run since
-        self._serial = 0
+        self._serial, self._rewound_at = 0, NEVER
         self.horizon = NEVER
         """Nothing older than this can be taken in any more."""
 
@@ -52,8 +54,11 @@ class Timeline:
                 due += events
             engine.restore(checkpoint)
             due.sort()
+            self._rewound_at = now
+        # Checkpoints cost time too, so they are close together only while there are rewinds to shorten.
+        spacing = self._spacing if now - self._rewound_at < _REWINDS_LAST else max(self._spacing, _SPARSE_SPACING)
         for event in due:
-            if not done or event[0] - done[-1][1][0][0] >= self._spacing:
+            if not done or event[0] - done[-1][1][0][0] >= spacing:
                 done.append((engine.snapshot() if self._rewinds else None, [event]))
             else:
                 done[-1][1].append(event)

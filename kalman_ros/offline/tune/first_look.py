@@ -156,7 +156,13 @@ def _gps_knobs(
     look.knobs.append(Knob(f"sensors.{name}.stddev", math.sqrt(white), is_set=True))
     if trials.recording.config.features.gps_drift:
         look.knobs += [
-            Knob(f"sensors.{name}.drift_stddev", drift, lowest=0.0 if can_tell else drift, is_set=True),
+            Knob(
+                f"sensors.{name}.drift_stddev",
+                drift,
+                lowest=0.0 if can_tell else drift,
+                is_set=True,
+                is_searched=scorer is None,
+            ),
             Knob(
                 f"sensors.{name}.drift_time", sensor.drift_time, lowest=1.0 if can_tell else sensor.drift_time, reach=2
             ),
