@@ -34,10 +34,6 @@ VEHICLE = SCENARIOS["ground_vehicle"]
 RTK = ((0.0, np.inf),)
 # The drive that each feature is for, among those that the real drives do not show.
 CHALLENGES = {
-    "standstill": (
-        replace(VEHICLE, legs=(Leg(25, 2.0, 0.05), Leg(60, 0), Leg(99, 2.0)), gyro_bias=0.02),
-        ["gps-outage"],
-    ),
     "side_speed": (replace(VEHICLE, legs=(Leg(10, 1.0, 0.0, 1.0), Leg(10, 0.0, 0.1, -1.5), Leg(10, 1.5))), []),
     "outlier_rejection": (VEHICLE, ["gps-jump"]),
     "rewind": (replace(VEHICLE, rtk=RTK), ["out-of-order"]),
@@ -77,6 +73,14 @@ def compare(folder):
         figures, _ = score(folder, scenario, faults, [{}, {f"features.{feature}": False}])
         rows.append([feature, *(f"{rmse:.2f}, {inside:.0%}" for rmse, inside, _ in figures)])
     print(text_table(["RMSE (m), inside 95%", "on", "off"], rows))
+    write_drive(folder / "bag", replace(VEHICLE, legs=(Leg(30, 2.0), Leg(1e9, 0)), duration=330, gps_drift=2.0))
+    for flag in (True, False):
+        with Bag(folder / "bag") as bag:
+            recording = Recording(bag, {"rate": 1, "features.standstill": flag})
+            *_, (_, last) = filtered(recording.estimator, recording.wiring, recording.arrivals())
+        print(
+            f"Standstill {flag}: after 5 minutes parked, the heading is known to {last.covariance[2, 2] ** 0.5:.2f} rad."
+        )
 
 
 def one_day():

@@ -10,9 +10,12 @@ from kalman_ros.files.output import atomic_output, check_output
 from kalman_ros.files.truth import read_truth
 from kalman_ros.offline.recording import Recording
 from kalman_ros.offline.tune.first_look import first_look, knob_values
-from kalman_ros.offline.tune.search import is_clearly_better, search, workers
+from kalman_ros.offline.tune.search import search, workers
 from kalman_ros.offline.tune.trial import FIT_SHARE, Score, Trials
 from kalman_ros.tables import text_table
+
+_LEAST_GAIN = 0.005  # in the log-likelihood of a reading
+_HONEST, _TOLERATED_LOSS = 0.9, 1.05
 
 
 def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: Sequence[Path]) -> str:
@@ -27,11 +30,11 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
         fitted = {**look.calibration, **knob_values(knobs)}
         before, after = team.score([{}, fitted], whole=True)
     kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
-    if is_clearly_better(before, after) or after.log_likelihood[2] < before.log_likelihood[2]:
+    if not _is_worth_it(before, after):
         fitted, after, kept = (
             {},
             before,
-            ["everything: the fitted values did worse than what the filter learns as it runs."],
+            ["everything: the fitted values did no better than what the filter learns as it runs."],
         )
     comparison = _comparison(before, after)
     heading = [
@@ -51,6 +54,16 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
             f"Wrote {output}.",
         )
         if block
+    )
+
+
+def _is_worth_it(before: Score, after: Score) -> bool:
+    """The rest of the bag has a veto: it never chooses between values, only whether to take any."""
+    gain = (after.log_likelihood[2] - before.log_likelihood[2]) / max(after.readings[2], 1)
+    return bool(gain >= _LEAST_GAIN) and all(
+        new["inside_95"] >= min(old["inside_95"], _HONEST) and new["rmse"] <= _TOLERATED_LOSS * old["rmse"]
+        for old, new in ((before.held_out, after.held_out), (before.overall, after.overall))
+        if old and new
     )
 
 

@@ -32,6 +32,7 @@ class Score:
     readings: Array
     held_out: dict[str, float]
     """Errors against the truth on the rest, where there is one."""
+    overall: dict[str, float]
 
     @property
     def fit(self) -> Array:
@@ -78,7 +79,8 @@ class Trials:
                 counts[part] += 1
 
         _, scorer = self.replay(changes, whole, add)
-        held_out = {}
+        held_out: dict[str, float] = {}
+        overall: dict[str, float] = {}
         if scorer is not None:
             errors = scorer.of_estimate()
             assert errors.squared_deviations is not None and errors.log_determinants is not None
@@ -87,11 +89,12 @@ class Trials:
             weight = min(float(np.median(np.diff(errors.times, prepend=errors.times[0] - 1))), 1.0)  # one a second
             sums = [total + weight * each[parts == part].sum() for part, total in enumerate(sums)]
             if whole and (rest := parts == 2).any():
+                overall = errors.figures()
                 held_out = {
                     "rmse": float(np.sqrt(np.mean(errors.distances[rest] ** 2))),
                     "inside_95": float(np.mean(errors.squared_deviations[rest] < CHI_SQUARE_95)),
                 }
-        return Score(np.array(sums), np.array(counts), held_out)
+        return Score(np.array(sums), np.array(counts), held_out, overall)
 
 
 def _log_likelihood(squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]) -> Any:
