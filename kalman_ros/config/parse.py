@@ -75,7 +75,8 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
     for key, value in values.items():
         if key in known and key != "model":
             owner, attribute, rule = known[key]
-            setattr(owner, attribute, checked_value(key, value, rule))
+            if value is not None or getattr(owner, attribute) is not None:  # ros2 param dump writes automatic as null
+                setattr(owner, attribute, checked_value(key, value, rule))
         elif key != "model" and not is_ros_parameter(key):
             raise InputError(_unknown_key(key, config, list(known)))
     for sensor in config.sensors.values():

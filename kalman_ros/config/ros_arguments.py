@@ -52,5 +52,6 @@ def tidy_arguments(words: Sequence[str], folder: Path) -> list[str]:
     if not values:
         return kept
     tidy = folder / "parameters.yaml"
-    tidy.write_text(format_parameters({**values, **checked}), encoding="utf-8")
+    given = {key: value for key, value in {**values, **checked}.items() if value is not None}
+    tidy.write_text(format_parameters(given), encoding="utf-8")
     return [*kept, "--ros-args", "--params-file", str(tidy)]

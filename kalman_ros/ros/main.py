@@ -7,20 +7,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from kalman_ros.errors import InputError
-from kalman_ros.threads import use_one_blas_thread
+from kalman_ros.ros.executable import exit_status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the node until it is stopped, and return the exit status."""
-    use_one_blas_thread()
-    try:
-        _run(sys.argv[1:] if arguments is None else arguments)
-    except InputError as error:
-        print(f"kalman_node: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        pass
-    return 0
+    return exit_status("kalman_node", lambda: _run(sys.argv[1:] if arguments is None else arguments))
 
 
 def _run(arguments: Sequence[str]) -> None:

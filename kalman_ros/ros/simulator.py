@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from kalman_ros.errors import InputError
-from kalman_ros.threads import use_one_blas_thread
+from kalman_ros.ros.executable import exit_status
 
 _PATIENCE = 10.0
 _DAY = 86_400.0
@@ -13,15 +13,7 @@ _DAY = 86_400.0
 
 def main() -> int:
     """Drive until `duration` is over or the process is stopped, and return the exit status."""
-    use_one_blas_thread()
-    try:
-        _run()
-    except InputError as error:
-        print(f"kalman_simulator: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        pass
-    return 0
+    return exit_status("kalman_simulator", _run)
 
 
 def _run() -> None:

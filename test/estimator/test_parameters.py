@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from kalman_ros import InputError
 from kalman_ros.config.file import format_parameters, parse_settings, read_parameters
-from kalman_ros.config.parse import parse_config
+from kalman_ros.config.parse import parameters, parse_config
 from kalman_ros.config.ros_arguments import tidy_arguments
 from kalman_ros.files.yaml_file import parse_yaml
 from kalman_ros.fusion.estimator import Estimator
@@ -32,6 +32,11 @@ def test_each_shipped_file_builds_its_model(path):
 
 def test_the_ground_vehicles_file_states_the_defaults():
     assert parse_config({**read_parameters(CONFIG / "ground_vehicle.yaml"), "filter": "auto"}) == parse_config({})
+
+
+def test_a_dump_of_every_parameter_loads_again():
+    config = parse_config({"model": "train"})
+    assert parse_config({key: getattr(owner, attribute) for key, owner, attribute, _ in parameters(config)}) == config
 
 
 def test_loose_values_are_accepted():
