@@ -46,13 +46,7 @@ def pairs(size):
         return step
 
     def theirs(kalman, *functions):
-        kalman.x, kalman.F, kalman.H, kalman.Q, kalman.R = (
-            np.zeros(size),
-            transition,
-            matrix,
-            noise,
-            sensor_noise,
-        )
+        kalman.x, kalman.F, kalman.H, kalman.Q, kalman.R = (np.zeros(size), transition, matrix, noise, sensor_noise)
 
         def step():
             kalman.predict()
@@ -66,11 +60,7 @@ def pairs(size):
     def jacobian(_):
         return matrix
 
-    yield (
-        "KF",
-        ours(kalman_ros.KalmanFilter, kalman_ros.Observation(matrix)),
-        theirs(filterpy.KalmanFilter(size, 2)),
-    )
+    yield ("KF", ours(kalman_ros.KalmanFilter, kalman_ros.Observation(matrix)), theirs(filterpy.KalmanFilter(size, 2)))
     yield (
         "EKF",
         ours(kalman_ros.ExtendedKalmanFilter, kalman_ros.Observation(measure, jacobian)),

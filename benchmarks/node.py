@@ -133,11 +133,7 @@ def row(name, runs, idle):
         return np.median([run[figure] for run in runs], axis=0)
 
     ratios = [run["CPU"] / yardstick["CPU"] for run, yardstick in zip(runs, idle, strict=True)]
-    cells = [
-        name,
-        f"{median('CPU'):.1%}",
-        f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
-    ]
+    cells = [name, f"{median('CPU'):.1%}", f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"]
     cells += [f"{max(run['memory'].max() for run in runs):.0f}", f"{median('Hz'):.1f}"]
     if "tick" not in runs[0]:
         return [*cells, "", "", ""]
@@ -162,16 +158,7 @@ def main():
     for _ in range(arguments.rounds):
         for name, case in CASES.items():
             runs[name].append(measure(node, *case, arguments.seconds))
-    header = [
-        "case",
-        "of a core",
-        "of the idle node",
-        "MB",
-        "Hz",
-        "lost",
-        "tick ms, 50 / 99%",
-        "delay ms, 50 / 99%",
-    ]
+    header = ["case", "of a core", "of the idle node", "MB", "Hz", "lost", "tick ms, 50 / 99%", "delay ms, 50 / 99%"]
     print(text_table(header, [row(name, results, runs["idle node"]) for name, results in runs.items()]))
 
 

@@ -9,13 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from kalman_ros.errors import InputError
-    from kalman_ros.filters.api import (
-        ExtendedKalmanFilter,
-        Filter,
-        KalmanFilter,
-        ParticleFilter,
-        UnscentedKalmanFilter,
-    )
+    from kalman_ros.filters.api import ExtendedKalmanFilter, Filter, KalmanFilter, ParticleFilter, UnscentedKalmanFilter
     from kalman_ros.filters.observation import Innovation, Observation
     from kalman_ros.models.base import Model
     from kalman_ros.models.constant import Constant

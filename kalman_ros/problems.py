@@ -70,15 +70,7 @@ _WORDING = {
     "Set frames.odom to that.",
     "two_publishers": "another node also publishes {parent} → {child}. Change tf.mode, or stop the other.",
 }
-_NOTES = (
-    "unknown_status",
-    "no_altitude",
-    "repeated_fix",
-    "no_covariance",
-    "unknown_frame",
-    "tilted_imu",
-    "no_twist",
-)
+_NOTES = ("unknown_status", "no_altitude", "repeated_fix", "no_covariance", "unknown_frame", "tilted_imu", "no_twist")
 
 
 @dataclass(eq=False)

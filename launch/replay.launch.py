@@ -41,15 +41,7 @@ def _actions(context: LaunchContext) -> list[Action]:
     if _rosbag2_reads(bag):
         command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--delay", "3", "--clock", "200"]
     else:
-        command = [
-            ExecutableInPackage("kalman-ros", "kalman_ros"),
-            "play",
-            str(bag),
-            "--rate",
-            rate,
-            "--wait",
-            "60",
-        ]
+        command = [ExecutableInPackage("kalman-ros", "kalman_ros"), "play", str(bag), "--rate", rate, "--wait", "60"]
     stays = IfCondition(LaunchConfiguration("rviz")).evaluate(context)  # to look at the result
     return [
         *(LogInfo(msg=note.partition(" Choose with")[0]) for note in notes),

@@ -61,10 +61,7 @@ def main() -> int:
     print(f"Driving a simulated robot past the node for {DURATION:.0f} s.", flush=True)
     truth, fixes, estimates = record()
     if min(len(truth), len(fixes), len(estimates)) < DURATION * 5:
-        print(
-            f"Only {len(fixes)} fixes and {len(estimates)} estimates arrived. See the log above.",
-            file=sys.stderr,
-        )
+        print(f"Only {len(fixes)} fixes and {len(estimates)} estimates arrived. See the log above.", file=sys.stderr)
         return 1
     print(f"GPS error (RMSE):      {rmse(fixes, truth):.2f} m over {len(fixes)} fixes")
     print(f"Estimate error (RMSE): {rmse(estimates, truth):.2f} m over {len(estimates)} estimates")

@@ -1,7 +1,5 @@
 """A reading of one state, or of a weighted sum of states."""
 
-import math
-
 import numpy as np
 
 from kalman_ros.aiding.base import ALIVE_FOR, SampledAid
@@ -9,7 +7,7 @@ from kalman_ros.bodies.base import Body
 from kalman_ros.bodies.vehicle import VehicleBody
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.maths import wrap
-from kalman_ros.records import FUSED, Part, Record
+from kalman_ros.records import FUSED, REJECTED, Part, Record
 
 _STRIKES = 5  # outliers in a row after which it is the estimate that must be wrong
 _LEARNING_SAMPLES = 10
@@ -48,7 +46,7 @@ class DirectAid(SampledAid):
             record.reason = "outlier" if self._strikes <= _STRIKES else "recovered"
             if self._strikes <= _STRIKES:
                 record.parts.append(Part(self._quantity, value, residual, variance, noise, 0.0))
-                record.verdict = FUSED if any(part.gain for part in record.parts) else "rejected"
+                record.verdict = FUSED if any(part.gain for part in record.parts) else REJECTED
                 return
             with body.edit() as edit:
                 for state in range(len(body.own_names)) if not body.position_states() else (self._main,):
@@ -69,8 +67,9 @@ class DirectAid(SampledAid):
                 return True
         elif len(self._weights) == 1 and self._main not in body.seeded and body.config.initial.stddev is None:
             body.seeded |= {self._main}
+            body.anchored |= self._main in body.position_states() and body.seeded >= set(body.position_states())
             weight = self._weights[self._main]
             with body.edit() as edit:
-                edit.reset(self._main, value / weight, noise / math.pow(weight, 2))
+                edit.reset(self._main, value / weight, noise / weight**2)
             return True
         return False

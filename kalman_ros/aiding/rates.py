@@ -136,10 +136,7 @@ class SpeedAid(RateAid):
         if self.features.wheel_scale:
             self._scale = self._add_term("scale", 1.0, 1.0, SPEED_SCALE)
             self._slip = self._add_term(
-                "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}",
-                0.0,
-                0.0,
-                (0.0, 0.0),
+                "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}", 0.0, 0.0, (0.0, 0.0)
             )
 
     def _factors_for(self, value: float) -> dict[int, float]:

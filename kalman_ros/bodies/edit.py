@@ -16,11 +16,7 @@ class Edit:
     def __init__(self, belief: Belief) -> None:
         self._belief = belief
         size = len(belief.mean)
-        self.mean, self.jacobian, self.noise = (
-            belief.mean.copy(),
-            np.zeros((size, size)),
-            np.zeros((size, size)),
-        )
+        self.mean, self.jacobian, self.noise = (belief.mean.copy(), np.zeros((size, size)), np.zeros((size, size)))
         self.jacobian.ravel()[:: size + 1] = 1.0
 
     def __enter__(self) -> "Edit":

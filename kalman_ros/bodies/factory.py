@@ -75,12 +75,7 @@ def _users_model(config: Config) -> Model:
         model: Model = kind()
         size = len(checked_state_names(model))
         mean = config.initial.mean or []
-        check_step(
-            model,
-            np.array(mean if len(mean) == size else [0.0] * size),
-            model.idle_control(),
-            1 / config.rate,
-        )
+        check_step(model, np.array(mean if len(mean) == size else [0.0] * size), model.idle_control(), 1 / config.rate)
     except Exception as error:  # a user's code can raise anything
         hint = " Put its folder on PYTHONPATH." if isinstance(error, ModuleNotFoundError) else ""
         raise InputError(f"model {config.model} cannot be used: {error}.{hint}") from error

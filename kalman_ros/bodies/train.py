@@ -44,14 +44,7 @@ class TrainBody(Body):
             off_track = abs(left - self._facing * lever[1])
         rows = np.eye(2, len(mean))
         return Sighting(
-            ("position",),
-            [_POSITION],
-            np.array([x]),
-            np.array([position]),
-            rows[:1],
-            mean[1:2],
-            rows[1:],
-            off_track,
+            ("position",), [_POSITION], np.array([x]), np.array([position]), rows[:1], mean[1:2], rows[1:], off_track
         )
 
     def note_fix(self, y: float, variance: float) -> None:

@@ -39,11 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         if configured:
             added.add_argument("-c", "--config", type=Path, help="a ROS 2 parameter file")
             added.add_argument(
-                "--set",
-                action="append",
-                default=[],
-                metavar="KEY=VALUE",
-                help="set a parameter, such as rate=10",
+                "--set", action="append", default=[], metavar="KEY=VALUE", help="set a parameter, such as rate=10"
             )
         return added
 
@@ -54,11 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument("--rate", type=_number(0.001, 1000), default=1.0, help="times real time (default: 1)")
     play.add_argument("--loop", action="store_true", help="start again at the end")
     play.add_argument(
-        "--wait",
-        type=_number(0, 3600),
-        default=5.0,
-        metavar="S",
-        help="how long to wait for a listener (default: 5)",
+        "--wait", type=_number(0, 3600), default=5.0, metavar="S", help="how long to wait for a listener (default: 5)"
     )
 
     replay = command("replay", "filter a bag, with no ROS", configured=True)
@@ -75,11 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int, default=0)
     simulate.add_argument("--duration", type=_number(1, 1e6), default=120.0, help="in seconds (default: 120)")
     simulate.add_argument(
-        "--fault",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="inject a fault; a wrong name lists them all",
+        "--fault", action="append", default=[], metavar="NAME", help="inject a fault; a wrong name lists them all"
     )
 
     example = command("example", "work through a textbook problem")

@@ -68,10 +68,7 @@ class SensorConfig:
     type: str = _setting("", str, "The kind of sensor.", choices=tuple(SENSOR_QUANTITIES))
     topic: str = _setting("", str, "Its topic. Default, by type: " + ", ".join(DEFAULT_TOPICS.values()) + ".")
     use: list[str] | None = _setting(
-        None,
-        str,
-        "The quantities to fuse. Default: all that the model has, but an odometry's pose.",
-        is_list=True,
+        None, str, "The quantities to fuse. Default: all that the model has, but an odometry's pose.", is_list=True
     )
     stddev: list[float] | None = _noise(
         "The noise of a reading, in place of the message's and the learned one: "
@@ -79,16 +76,10 @@ class SensorConfig:
         is_list=True,
     )
     gate: float = _setting(
-        5.0,
-        float,
-        "A reading this many standard deviations off is an outlier.",
-        limits=(1.0, _HUGE),
-        live=True,
+        5.0, float, "A reading this many standard deviations off is an outlier.", limits=(1.0, _HUGE), live=True
     )
     offset: list[float] | None = _numbers(
-        "Where it sits on the base: x, y, z in metres. Default: from /tf_static.",
-        lengths=(2, 3),
-        limits=(-1e3, 1e3),
+        "Where it sits on the base: x, y, z in metres. Default: from /tf_static.", lengths=(2, 3), limits=(-1e3, 1e3)
     )
     rotation: list[float] | None = _numbers(
         "How it is mounted: roll, pitch, yaw in radians. Default: from /tf_static.",
@@ -111,11 +102,7 @@ class SensorConfig:
         sensor_types=(*_WHEELS, "imu"),
     )
     yaw_rate_bias: float = _setting(
-        0.0,
-        float,
-        "The starting yaw-rate bias, in rad/s.",
-        limits=(-1.0, 1.0),
-        sensor_types=(*_WHEELS, "imu"),
+        0.0, float, "The starting yaw-rate bias, in rad/s.", limits=(-1.0, 1.0), sensor_types=(*_WHEELS, "imu")
     )
     yaw_offset: float | None = _setting(
         None,
@@ -130,12 +117,7 @@ class SensorConfig:
         sensor_types=("gps",),
     )
     drift_time: float = _setting(
-        100.0,
-        float,
-        "How long the slow error lasts, in seconds.",
-        limits=(0.1, 1e6),
-        live=True,
-        sensor_types=("gps",),
+        100.0, float, "How long the slow error lasts, in seconds.", limits=(0.1, 1e6), live=True, sensor_types=("gps",)
     )
     lag: float = _setting(
         0.0,
@@ -228,10 +210,7 @@ class Features:
 class Config:
     model: str = _setting("ground_vehicle", str, f"One of {', '.join(MODELS)}, or your own as package.module:Class.")
     filter: str = _setting(
-        "auto",
-        str,
-        "`auto` is kf for a linear model, else ekf.",
-        choices=("auto", "kf", "ekf", "ukf", "particle"),
+        "auto", str, "`auto` is kf for a linear model, else ekf.", choices=("auto", "kf", "ekf", "ukf", "particle")
     )
     rate: float = _setting(50.0, float, "Outputs per second.", limits=(0.01, 1000.0))
     datum: list[float] | None = _numbers(

@@ -22,11 +22,7 @@ def _draw_state(panel: Any, steps: Sequence[Step], state: int, **labels: str) ->
         panel.plot(times, _column(steps, "measured", state), ".", color=MEASURED, label="measured")
     panel.plot(times, _column(steps, "truth", state), color=TRUTH, label="true")
     draw_band(
-        panel,
-        times,
-        _column(steps, "mean", state),
-        _column(steps, "covariance", state)[:, state],
-        "estimated, 95%",
+        panel, times, _column(steps, "mean", state), _column(steps, "covariance", state)[:, state], "estimated, 95%"
     )
     panel.set(**labels)
     return times

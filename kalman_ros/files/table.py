@@ -134,11 +134,7 @@ def parse_table(text: str, path: Path, max_rows: int, extra: Collection[str] = (
     header_line, delimiter, header = _find_header(stream, path)
     columns = _choose_columns(header, extra, f"{path}: line {header_line}")
     table = Table(
-        path,
-        delimiter,
-        [],
-        {name: [] for name in columns},
-        {name: unit for name, (_, unit) in columns.items()},
+        path, delimiter, [], {name: [] for name in columns}, {name: unit for name, (_, unit) in columns.items()}
     )
     # Comments are blanked before parsing, since one may hold a lone quote.
     lines = ("" if _COMMENT.match(line) else _tidy(line, delimiter) for line in stream)

@@ -63,8 +63,7 @@ def _times_from_dates(table: Table) -> NDArray[np.float64]:
             times.append(_seconds_since_1970(cell))
         except ValueError:
             raise table.error(
-                row,
-                f"the time {cell[:40]!r} is no ISO date. Write it like 2024-03-01T12:30:05.2Z, or in seconds",
+                row, f"the time {cell[:40]!r} is no ISO date. Write it like 2024-03-01T12:30:05.2Z, or in seconds"
             ) from None
     return np.array(times)
 

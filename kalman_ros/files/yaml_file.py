@@ -96,17 +96,7 @@ class _Builder:
             return anchor.value
         tag = (event.tag or "").replace(_STANDARD_TAG, "!!")
         # launch_ros marks the lists in the files that it writes as tuples.
-        if tag not in (
-            "",
-            "!!python/tuple",
-            "!!str",
-            "!!int",
-            "!!float",
-            "!!bool",
-            "!!null",
-            "!!seq",
-            "!!map",
-        ):
+        if tag not in ("", "!!python/tuple", "!!str", "!!int", "!!float", "!!bool", "!!null", "!!seq", "!!map"):
             raise self._error(event, f"the tag {tag} is not supported. Write a plain value")
         size_before, deepest_before, self._deepest = self._size, self._deepest, depth
         self._count(event, 1, depth)

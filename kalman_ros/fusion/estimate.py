@@ -14,14 +14,7 @@ class Estimate:
     """The state at one time. The pose and the place on Earth are worked out only if asked for."""
 
     def __init__(
-        self,
-        time: float,
-        status: str,
-        mean: Array,
-        covariance: Array,
-        body: Body,
-        outlook: Any,
-        datum: Datum | None,
+        self, time: float, status: str, mean: Array, covariance: Array, body: Body, outlook: Any, datum: Datum | None
     ) -> None:
         self.time, self.status, self.mean, self.covariance = time, status, mean, covariance
         self.body, self.outlook, self.datum = body, outlook, datum

@@ -47,7 +47,7 @@ class Estimator:
         self.listeners: list[Callable[[Record], None]] = []
         """Each is given every record, once."""
         self.channels: dict[str, Channel] = {}
-        self.restarts = self.commands = 0
+        self.restarts = 0
         self._now = NEVER
         datum = Datum(*config.datum) if config.datum else route.own_datum() if route else None
         self.surroundings.datum, self.surroundings.datum_is_automatic = datum, datum is None
@@ -69,12 +69,7 @@ class Estimator:
         ranked = sorted(sensors, key=lambda sensor: (sensor.is_global, sensor.settings.type != "imu"))
         self.channels = {
             sensor.name: Channel(
-                sensor,
-                ranked.index(sensor),
-                self.engine,
-                self.timeline,
-                self.health[sensor.name],
-                self.listeners,
+                sensor, ranked.index(sensor), self.engine, self.timeline, self.health[sensor.name], self.listeners
             )
             for sensor in sensors
         }
@@ -136,7 +131,6 @@ class Estimator:
             self.set_datum(None)
 
     def receive_command(self, kind: str, data: bytes, arrival: float) -> None:
-        self.commands += 1
         try:
             message = DECODERS[kind](data)
         except DecodeError:

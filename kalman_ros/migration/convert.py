@@ -13,12 +13,7 @@ from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.migration.sensors import MASK, Input, merge, read_inputs
 from kalman_ros.migration.source import Section, read_sections
 
-_TF_MODES = {
-    (True, True): "both",
-    (True, False): "map_to_odom",
-    (False, True): "odom_to_base",
-    (False, False): "none",
-}
+_TF_MODES = {(True, True): "both", (True, False): "map_to_odom", (False, True): "odom_to_base", (False, False): "none"}
 _STATES = ("x", "y", "yaw", "vx", "vyaw")
 
 

@@ -10,13 +10,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.files.yaml_file import load_yaml
 
 SENSOR_KEY = re.compile(r"(odom|imu|pose|twist)(\d+)")
-_NAVSAT_KEYS = (
-    "magnetic_declination_radians",
-    "yaw_offset",
-    "zero_altitude",
-    "use_odometry_yaw",
-    "wait_for_datum",
-)
+_NAVSAT_KEYS = ("magnetic_declination_radians", "yaw_offset", "zero_altitude", "use_odometry_yaw", "wait_for_datum")
 _REASONS = {
     r"process_noise_covariance|dynamic_process_noise_covariance|initial_estimate_covariance": (
         "noise is learned as the filter runs, and kalman-ros tune can fit it"

@@ -11,10 +11,7 @@ from kalman_ros.maths import Array
 from kalman_ros.models.base import Model
 
 X, Y, YAW, SPEED, YAW_RATE = range(5)
-_JACOBIAN_CELLS = (
-    *((axis, column) for column in (YAW, SPEED, YAW_RATE) for axis in (X, Y)),
-    (YAW, YAW_RATE),
-)
+_JACOBIAN_CELLS = (*((axis, column) for column in (YAW, SPEED, YAW_RATE) for axis in (X, Y)), (YAW, YAW_RATE))
 _NOISE_CELLS = (
     *((X, X), (Y, Y), (YAW, YAW), (SPEED, SPEED), (YAW_RATE, YAW_RATE)),
     *(cell for row, column in ((X, Y), *_JACOBIAN_CELLS) for cell in ((row, column), (column, row))),
@@ -73,14 +70,7 @@ class GroundVehicle(Model):
         return self._arc(state, control, dt, 0.0, 1.0, 0.0, 1.0)[:3]
 
     def _arc(
-        self,
-        state: Array,
-        control: Array,
-        dt: float,
-        side: float,
-        real: float,
-        imaginary: float,
-        agility: float,
+        self, state: Array, control: Array, dt: float, side: float, real: float, imaginary: float, agility: float
     ) -> tuple[Array, Array, Array, float, float]:
         """Do `move`, its Jacobian and its noise in plain floats: this runs for nearly every message.
 

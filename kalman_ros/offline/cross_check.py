@@ -14,11 +14,7 @@ _STEP = 0.25
 _SEGMENT = 80  # steps: long enough to show a shape, short enough for dead reckoning to hold
 _TURNING = 0.05  # rad/s
 _DEGREES = math.pi / 180
-_MISTAKES = {
-    -1.0: "has the wrong sign",
-    _DEGREES: "is in degrees",
-    -_DEGREES: "is in degrees, with the wrong sign",
-}
+_MISTAKES = {-1.0: "has the wrong sign", _DEGREES: "is in degrees", -_DEGREES: "is in degrees, with the wrong sign"}
 _SPEED_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "cm/s": 100.0, "mm/s": 1000.0}
 
 

@@ -51,11 +51,7 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
             if pick(f"sensors.{name_tried}.topic", measured, DEFAULT_TOPICS[kind_tried]):
                 picked[f"sensors.{name_tried}.type"] = kind_tried
                 break
-    pick(
-        "command.topic",
-        [topic for topic in _of_types(bag, COMMAND_TYPES) if _COMMAND.search(topic.name)],
-        "cmd_vel",
-    )
+    pick("command.topic", [topic for topic in _of_types(bag, COMMAND_TYPES) if _COMMAND.search(topic.name)], "cmd_vel")
     for name in named_sensors(values):
         picked.setdefault(f"sensors.{name}.type", parse_config(values).sensors[name].type)
     return {**picked, **values}, notes

@@ -93,16 +93,8 @@ def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
         odometry.advance(estimate.time, motion)
         local = odometry.kinematics(motion)
         for topic, kind, data in (
-            (
-                "/odometry/filtered",
-                kinds.ODOMETRY,
-                messages.odometry_bytes(motion, time_ns, frames.map, frames.base),
-            ),
-            (
-                "/odometry/local",
-                kinds.ODOMETRY,
-                messages.odometry_bytes(local, time_ns, frames.odom, frames.base),
-            ),
+            ("/odometry/filtered", kinds.ODOMETRY, messages.odometry_bytes(motion, time_ns, frames.map, frames.base)),
+            ("/odometry/local", kinds.ODOMETRY, messages.odometry_bytes(local, time_ns, frames.odom, frames.base)),
             ("/pose/filtered", kinds.POSE_WITH_COVARIANCE, messages.pose_bytes(motion, time_ns, frames.map)),
             (
                 "/gps/filtered",

@@ -6,7 +6,7 @@ import math
 from kalman_ros.bodies.base import NEVER
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import Estimator
-from kalman_ros.geo.plane import PlanarPose
+from kalman_ros.geo.plane import ORIGIN, PlanarPose
 from kalman_ros.outputs.local import LocalOdometry
 from kalman_ros.outputs.messages import heading_quaternion
 from kalman_ros.sensors.mounting import is_rotation, yaw_of
@@ -24,11 +24,7 @@ class FrameTree:
     """
 
     def __init__(self, estimator: Estimator) -> None:
-        self._estimator, self._frames, self._mode = (
-            estimator,
-            estimator.config.frames,
-            estimator.config.tf.mode,
-        )
+        self._estimator, self._frames, self._mode = (estimator, estimator.config.frames, estimator.config.tf.mode)
         self.local = LocalOdometry(estimator.body)
         has_place = estimator.body.position_states() or estimator.body.index("z") is not None
         self._is_silent = self._mode == "none" or not has_place
@@ -64,9 +60,7 @@ class FrameTree:
         """Move on to this estimate, and return the transforms that are due."""
         self._follow_odometry()
         body, frames, motion = self._estimator.body, self._frames, estimate.kinematics
-        if self._owner is not None:
-            self.local.start_at(self._owner[1])
-        self.local.advance(estimate.time, motion)
+        self.local.advance(estimate.time, motion, self._owner[1] if self._owner else ORIGIN)
         self._first_time = min(self._first_time, estimate.time)
         if self._is_silent:
             return []
@@ -89,7 +83,8 @@ class FrameTree:
     def _follow_odometry(self) -> None:
         estimator = self._estimator
         if self._restarts != estimator.restarts:
-            self._restarts, self._correction, self._first_time = estimator.restarts, None, math.inf
+            self._restarts, self._correction = estimator.restarts, None
+            self._corrected_at = NEVER if self._owner is None else self._owner[0]  # wait for a new one
             sensors = [channel.sensor for channel in estimator.channels.values()]
             self._odometries = [sensor for sensor in sensors if isinstance(sensor, OdometrySensor)]
         for sensor in self._odometries:

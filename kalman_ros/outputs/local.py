@@ -8,6 +8,7 @@ from kalman_ros.geo.plane import ORIGIN, PlanarPose
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, rotate, wrap
 
 _LONGEST_STEP = 5.0
+_CERTAIN = (1e-9, 0.0, 1e-9, 0.0, 0.0, 1e-9)
 _SLIDE = 0.01  # m² for each metre driven
 _YAW_SLIP = 1e-4  # rad² for each metre or radian
 
@@ -20,14 +21,12 @@ class LocalOdometry:
         self._in_map_axes = body.index("yaw") is None and body.index("vx") is not None
         self.pose = ORIGIN
         self._last: tuple[float, Kinematics] | None = None
-        self._covariance = (1e-9, 0.0, 1e-9, 0.0, 0.0, 1e-9)
+        self._covariance = _CERTAIN
 
-    def start_at(self, pose: PlanarPose) -> None:
-        """Begin where the robot's own odometry is, unless this has already begun."""
-        if self._last is None:
-            self.pose = pose
-
-    def advance(self, time: float, motion: Kinematics) -> None:
+    def advance(self, time: float, motion: Kinematics, start: PlanarPose = ORIGIN) -> None:
+        """Move on to this time. It begins at `start`, and does so again when time goes back."""
+        if self._last is None or time < self._last[0]:
+            self.pose, self._covariance = start, _CERTAIN
         last_time, last = self._last or (time, motion)
         self._last = (time, motion)
         dt = time - last_time
@@ -40,10 +39,7 @@ class LocalOdometry:
             dx, dy = (before[0] + after[0]) * dt / 2, (before[1] + after[1]) * dt / 2
         else:
             turn = (last.yaw_rate + motion.yaw_rate) * dt / 2
-            forward, side = (
-                (last.speed + motion.speed) * dt / 2,
-                (last.side_speed + motion.side_speed) * dt / 2,
-            )
+            forward, side = ((last.speed + motion.speed) * dt / 2, (last.side_speed + motion.side_speed) * dt / 2)
             dx, dy = rotate(forward, side, yaw + turn / 2)
         self.pose = PlanarPose(x + dx, y + dy, wrap(yaw + turn))
         xx, xy, yy, x_yaw, y_yaw, yaw_yaw = self._covariance

@@ -83,10 +83,7 @@ class Diagnostics:
         )
 
     def _of_source(self, source: Source, problems: Sequence[Problem]) -> Any:
-        values: dict[str, Any] = {
-            "topic": self._node.resolve_topic_name(source.topic),
-            "received": source.received,
-        }
+        values: dict[str, Any] = {"topic": self._node.resolve_topic_name(source.topic), "received": source.received}
         if source.sensor is not None:
             health = self._estimator.health[source.sensor]
             silent = any(problem.code == "silent" for problem in problems)

@@ -35,12 +35,7 @@ class Outlet:
     """Builds each optional message only while someone listens."""
 
     def __init__(self, node: Node, estimator: Estimator, local: LocalOdometry) -> None:
-        self._node, self._estimator, self._local, self._frames = (
-            node,
-            estimator,
-            local,
-            estimator.config.frames,
-        )
+        self._node, self._estimator, self._local, self._frames = (node, estimator, local, estimator.config.frames)
         self._publishers = {
             topic: node.create_publisher(message_class, topic, qos)
             for topic, (kind, qos) in _TOPICS.items()

@@ -62,13 +62,7 @@ class TwistSensor(Sensor):
         self._read_twist(record.readings, message.linear, message.angular, message.covariance, mounting, yaw)
 
     def _read_twist(
-        self,
-        readings: Readings,
-        linear: Floats,
-        angular: Floats,
-        covariance: Floats,
-        mounting: Mounting,
-        yaw: float,
+        self, readings: Readings, linear: Floats, angular: Floats, covariance: Floats, mounting: Mounting, yaw: float
     ) -> None:
         if mounting is AT_BASE:
             var_x, var_y, var_turn = self._variances(covariance, (0, 1, 5))

@@ -110,12 +110,7 @@ class _Sensors:
         place = self.antenna_places[0] + error
         latitude, longitude = self._datum.to_geographic(place.real, place.imag)
         covariance = _diagonal(stddev, stddev, 2 * stddev)
-        return Sent(
-            now,
-            GPS,
-            kinds.FIX,
-            Fix(now, "gps", status, latitude, longitude, scenario.datum[2], covariance, 2),
-        )
+        return Sent(now, GPS, kinds.FIX, Fix(now, "gps", status, latitude, longitude, scenario.datum[2], covariance, 2))
 
     def command(self, now: float) -> Sent:
         world, model = self._world, self._scenario.model
@@ -156,13 +151,7 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
     sensors.antenna_places = deque(maxlen=round(scenario.gps_lag * step_rate) + 1)
     mountings = [
         Transform(start, "base_link", "gps", scenario.antenna, _heading(0.0)),
-        Transform(
-            start,
-            "base_link",
-            "imu_link",
-            (0.0, 0.0, 0.2),
-            _ros_quaternion(euler2quat(*scenario.imu_rotation)),
-        ),
+        Transform(start, "base_link", "imu_link", (0.0, 0.0, 0.2), _ros_quaternion(euler2quat(*scenario.imu_rotation))),
     ]
     yield Sent(start, STATIC, kinds.TRANSFORMS, mountings)
     for step in range(round(scenario.duration * step_rate) + 1):

@@ -62,13 +62,7 @@ def test_check_judges_a_parameter_file_alone(kalman_ros, tmp_path, text, status)
 def test_tune_recovers_the_true_noise_and_calibration(kalman_ros, tmp_path):
     true = {"speed_noise": 0.12, "wheel_turn_noise": 0.04, "gyro_noise": 0.01, "gps_noise": 0.6}
     drive = scenario(
-        **true,
-        gps_drift=0.0,
-        wheel_scale=1.08,
-        gyro_bias=0.012,
-        duration=100,
-        odometry_rate=10.0,
-        imu_rate=10.0,
+        **true, gps_drift=0.0, wheel_scale=1.08, gyro_bias=0.012, duration=100, odometry_rate=10.0, imu_rate=10.0
     )
     write_drive(tmp_path / "bag", drive, ["zero-covariance"])
     outcome = kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml")
@@ -83,13 +77,7 @@ def test_tune_recovers_the_true_noise_and_calibration(kalman_ros, tmp_path):
 
 def test_tune_finds_the_drift_when_given_the_truth(kalman_ros, tmp_path):
     drive = scenario(
-        "car_2d",
-        gps_noise=0.5,
-        gps_drift=0.8,
-        gps_drift_time=5.0,
-        duration=150,
-        odometry_rate=10.0,
-        gps_rate=2.0,
+        "car_2d", gps_noise=0.5, gps_drift=0.8, gps_drift_time=5.0, duration=150, odometry_rate=10.0, gps_rate=2.0
     )
     truth = write_drive(tmp_path / "bag", drive, ["zero-covariance"])
     outcome = kalman_ros(

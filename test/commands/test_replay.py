@@ -104,10 +104,7 @@ def test_among_several_topics_it_says_which_and_how_to_choose(kalman_ros, drive,
 
 @pytest.mark.parametrize(
     ("topic", "words"),
-    [
-        ("/gps/fixx", "nothing arrives on /gps/fixx. Did you mean /gps/fix?"),
-        ("/odom", "has the type nav_msgs"),
-    ],
+    [("/gps/fixx", "nothing arrives on /gps/fixx. Did you mean /gps/fix?"), ("/odom", "has the type nav_msgs")],
 )
 def test_a_missing_or_mistyped_topic_is_named(kalman_ros, drive, topic, words):
     assert words in kalman_ros("replay", drive[0], "--set", "rate=1", "--set", f"sensors.gps.topic={topic}").out

@@ -49,13 +49,7 @@ def test_rtk_gives_centimetres_also_after_a_spell_of_plain_fixes():
 
 
 def test_it_calibrates_itself():
-    flaws = {
-        "wheel_scale": 1.06,
-        "wheel_turn_bias": 0.015,
-        "gyro_bias": -0.01,
-        "gps_lag": 0.2,
-        "compass_offset": -2.5,
-    }
+    flaws = {"wheel_scale": 1.06, "wheel_turn_bias": 0.015, "gyro_bias": -0.01, "gps_lag": 0.2, "compass_offset": -2.5}
     result = run(scenario(rtk=ALWAYS, duration=150, **flaws))
     assert result.final("wheels_scale") == pytest.approx(1 / 1.06, abs=0.005)
     assert result.final("wheels_yaw_rate_bias") == pytest.approx(0.015, abs=0.004)
@@ -157,13 +151,7 @@ def test_each_feature_can_be_switched_off(feature):
 ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 40)
 # Out along y = 0, round a balloon loop, and back 5 m to the side.
 LINE = np.array(
-    [
-        (0, 0),
-        (400, 0),
-        *zip(500 + 40 * np.cos(ANGLES), 2.5 + 40 * np.sin(ANGLES), strict=True),
-        (400, 5),
-        (-300, 5),
-    ]
+    [(0, 0), (400, 0), *zip(500 + 40 * np.cos(ANGLES), 2.5 + 40 * np.sin(ANGLES), strict=True), (400, 5), (-300, 5)]
 )
 
 

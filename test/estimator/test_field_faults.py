@@ -143,8 +143,7 @@ def test_a_nan_or_asymmetric_covariance_is_unknown(covariance):
 
 def test_a_covariance_of_type_unknown_is_not_believed():
     result = run(
-        scenario(duration=30),
-        spoil=spoiling(GPS, covariance=(1e-6, 0, 0, 0, 1e-6, 0, 0, 0, 1e-6), covariance_type=0),
+        scenario(duration=30), spoil=spoiling(GPS, covariance=(1e-6, 0, 0, 0, 1e-6, 0, 0, 0, 1e-6), covariance_type=0)
     )
     assert result.coverage() == 1.0
 
@@ -200,10 +199,7 @@ def test_yaw_passes_pi_in_every_filter(kind):
 
 def test_a_fused_odometry_pose_that_resets_moves_nothing():
     drive = scenario(gps_rate=0, imu_rate=0)
-    settings = {
-        "sensors.wheels.type": "odometry",
-        "sensors.wheels.use": ["x", "y", "yaw", "speed", "yaw_rate"],
-    }
+    settings = {"sensors.wheels.type": "odometry", "sensors.wheels.use": ["x", "y", "yaw", "speed", "yaw_rate"]}
     places = np.array([estimate.mean[:2] for estimate in run(drive, ["odometry-reset"], settings=settings).estimates])
     assert np.hypot(*np.diff(places, axis=0).T).max() < 0.7
 

@@ -104,11 +104,7 @@ def test_a_scalar_that_steps_is_taken_back_after_a_few_readings():
 
 def test_a_scalar_observes_a_weighted_sum():
     fusion = estimator(
-        model="linear",
-        **SPRING,
-        initial__mean=[0, 0],
-        sensors__scalar__weights=[1, 2],
-        sensors__scalar__stddev=1,
+        model="linear", **SPRING, initial__mean=[0, 0], sensors__scalar__weights=[1, 2], sensors__scalar__stddev=1
     )
     fusion.receive("scalar", *number(6.0), T)
     assert states(fusion.estimate(T)) == pytest.approx({"x": 1, "v": 2})
@@ -204,9 +200,7 @@ def test_map_to_odom_is_of_one_instant_however_late_the_odometry():
         place = 10 * math.sin((t - T) / 2), 10 - 10 * math.cos((t - T) / 2)
         before = (t - 0.3 - T) / 2
         fusion.receive(
-            "wheels",
-            *odometry(t - 0.3, 5.0, 0.5, (10 * math.sin(before), 10 - 10 * math.cos(before), before)),
-            t,
+            "wheels", *odometry(t - 0.3, 5.0, 0.5, (10 * math.sin(before), 10 - 10 * math.cos(before), before)), t
         )
         if step % 5 == 0:
             fusion.receive("gps", *fix(t, place[0] + 100, place[1], 0.02), t)

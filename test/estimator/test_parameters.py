@@ -77,14 +77,8 @@ def test_loose_values_are_accepted():
         (["track=line.csv"], "track is for the model train"),
         (["frames.odom=map"], "three different names"),
         (["odom0=wheels"], "kalman-ros import"),
-        (
-            ["model=linear", "linear.states=[a, b]", "linear.dynamics=[1, 2, 3]"],
-            "needs 2 by 2 = 4 values, not 3",
-        ),
-        (
-            ["model=linear", "linear.states=[a]", "linear.noise=[-1]"],
-            "linear.noise must be symmetric and positive",
-        ),
+        (["model=linear", "linear.states=[a, b]", "linear.dynamics=[1, 2, 3]"], "needs 2 by 2 = 4 values, not 3"),
+        (["model=linear", "linear.states=[a]", "linear.noise=[-1]"], "linear.noise must be symmetric and positive"),
         (["model=linear", "linear.states=['=cmd']"], "only letters"),
         (["model=linear", f"linear.states=[{','.join(f's{i}' for i in range(201))}]"], "from 1 to 200"),
     ],
@@ -128,8 +122,7 @@ def test_a_track_is_found_beside_its_file(tmp_path):
 
 def test_ros_gets_one_tidy_file_in_which_later_values_win(tmp_path):
     ours = write(
-        tmp_path,
-        "/a/filter: {ros__parameters: {rate: 5, history: 2, sensors.gps: {use: [x, y], offset: [0, 0.5]}}}",
+        tmp_path, "/a/filter: {ros__parameters: {rate: 5, history: 2, sensors.gps: {use: [x, y], offset: [0, 0.5]}}}"
     )
     other = write(tmp_path, "amcl: {ros__parameters: {alpha: 1}}", "other.yaml")
     words = [
@@ -149,8 +142,7 @@ def test_ros_gets_one_tidy_file_in_which_later_values_win(tmp_path):
 
 @given(
     st.one_of(
-        st.floats(allow_nan=False, allow_infinity=False),
-        st.text(st.characters(min_codepoint=32, max_codepoint=126)),
+        st.floats(allow_nan=False, allow_infinity=False), st.text(st.characters(min_codepoint=32, max_codepoint=126))
     )
 )
 def test_what_is_written_reads_back(value):

@@ -27,11 +27,7 @@ def test_a_file_is_replaced_only_at_the_end(tmp_path):
 
 @pytest.mark.parametrize(
     ("raised", "seen"),
-    [
-        (KeyboardInterrupt, KeyboardInterrupt),
-        (KeyError, KeyError),
-        (OSError(errno.ENOSPC, "full"), InputError),
-    ],
+    [(KeyboardInterrupt, KeyboardInterrupt), (KeyError, KeyError), (OSError(errno.ENOSPC, "full"), InputError)],
 )
 def test_a_failure_leaves_the_old_output_and_nothing_else(tmp_path, raised, seen):
     (tmp_path / "out").write_text("old")

@@ -63,10 +63,7 @@ def test_each_form_gives_its_messages_in_receive_order(tmp_path, form):
     before = sorted(os.listdir(folder))
     for path in (folder, folder / file.name):
         with Bag(path) as bag:
-            assert bag.topics == {
-                "/a": Topic("/a", STRING, 400, False),
-                "/b": Topic("/b", STRING, 200, False),
-            }
+            assert bag.topics == {"/a": Topic("/a", STRING, 400, False), "/b": Topic("/b", STRING, 200, False)}
             assert (bag.start_ns, bag.end_ns) == (messages[0][1], messages[-1][1])
             assert list(bag.messages(["/a", "/b"])) == messages
             assert list(bag.messages(["/b", "/absent"])) == messages[::3]

@@ -89,12 +89,7 @@ def test_unscented_filter_with_the_same_sigma_points(seed):
     points = filterpy.MerweScaledSigmaPoints(problem.size, **spread)
     theirs = problem.fill(
         filterpy.UnscentedKalmanFilter(
-            problem.size,
-            problem.measured_size,
-            1.0,
-            problem.measure,
-            lambda x, dt: problem.move(x, None, dt),
-            points,
+            problem.size, problem.measured_size, 1.0, problem.measure, lambda x, dt: problem.move(x, None, dt), points
         )
     )
     for reading in problem.readings:

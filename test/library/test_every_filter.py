@@ -113,9 +113,7 @@ def test_sigma_points_of_an_unknown_angle_keep_its_variance():
 
 @every_filter
 @given(
-    start=st.lists(VARIANCE, min_size=4, max_size=4),
-    noises=st.lists(VARIANCE, min_size=2, max_size=8),
-    push=VARIANCE,
+    start=st.lists(VARIANCE, min_size=4, max_size=4), noises=st.lists(VARIANCE, min_size=2, max_size=8), push=VARIANCE
 )
 def test_the_covariance_stays_symmetric_and_positive(kind, start, noises, push):
     kalman = kind(Car2D(push**0.5), np.zeros(4), start)

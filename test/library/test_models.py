@@ -23,12 +23,7 @@ def searching(**mode):
     return model
 
 
-MODES = [
-    searching(),
-    searching(searching=True),
-    searching(coasting=True),
-    searching(searching=True, strafing=True),
-]
+MODES = [searching(), searching(searching=True), searching(coasting=True), searching(searching=True, strafing=True)]
 
 
 def name(model):

@@ -156,11 +156,7 @@ def test_two_robots_in_two_namespaces_stay_apart(graph):
     estimates, transforms = {}, graph.listen("/tf", kinds.TRANSFORMS)
     for name in robots:
         graph.start_filter(
-            "-r",
-            f"__ns:=/{name}",
-            datum=list(DATUM),
-            frames__odom=f"{name}/odom",
-            frames__base=f"{name}/base",
+            "-r", f"__ns:=/{name}", datum=list(DATUM), frames__odom=f"{name}/odom", frames__base=f"{name}/base"
         )
         estimates[name] = graph.listen(f"{name}/odometry/filtered", kinds.ODOMETRY)
 

@@ -75,10 +75,7 @@ def test_without_odometry_the_tree_is_connected_until_another_node_takes_over(gr
 
 def test_without_a_global_sensor_map_to_odom_is_left_to_others(graph):
     graph.start_filter()
-    transforms, estimates = (
-        graph.listen("/tf", kinds.TRANSFORMS),
-        graph.listen("odometry/filtered", kinds.ODOMETRY),
-    )
+    transforms, estimates = (graph.listen("/tf", kinds.TRANSFORMS), graph.listen("odometry/filtered", kinds.ODOMETRY))
     graph.keep_sending(lambda now: send_odometry(graph, now))
     graph.wait_for_more(estimates, 130)
     assert transforms == []

@@ -54,10 +54,7 @@ def simulation_launch(graph, model):
 
 @pytest.mark.launch(fixture=simulation_launch)
 def test_a_simulation_launch_follows_its_truth(graph, model):
-    truth, estimates = (
-        graph.listen("truth", kinds.POSE),
-        graph.listen("pose/filtered", kinds.POSE_WITH_COVARIANCE),
-    )
+    truth, estimates = (graph.listen("truth", kinds.POSE), graph.listen("pose/filtered", kinds.POSE_WITH_COVARIANCE))
     graph.wait(
         lambda: truth and truth[-1].pose.position.x > 6 and estimates and seconds(estimates[-1]) > seconds(truth[-1])
     )

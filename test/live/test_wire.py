@@ -34,11 +34,7 @@ def fill(message, random, frame):
         elif isinstance(value, str):
             setattr(message, name, frame + name[: len(frame)])
         elif isinstance(value, int):
-            setattr(
-                message,
-                name,
-                1 if name == "service" else int(random.integers(0, 3 if "8" in kind else 10**9)),
-            )
+            setattr(message, name, 1 if name == "service" else int(random.integers(0, 3 if "8" in kind else 10**9)))
         else:
             floats += fill(value, random, frame)
     return floats
@@ -59,12 +55,7 @@ def test_each_codec_agrees_with_rclpy(kind, seed, frame):
         stamp_ns = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
         assert decoded.stamp == pytest.approx(stamp_ns / 1e9, abs=1e-6)
     if kind == kinds.RANGE:
-        assert decoded[1:] == (
-            message.range,
-            message.min_range,
-            message.max_range,
-            getattr(message, "variance", 0.0),
-        )
+        assert decoded[1:] == (message.range, message.min_range, message.max_range, getattr(message, "variance", 0.0))
     else:
         assert floats_of(decoded)[: len(floats)] == floats
         assert deserialize_message(encode(kind, decoded, stamp_ns), type(message)) == message
@@ -85,16 +76,8 @@ def test_the_odometry_of_every_tick_agrees_with_rclpy(frame, child):
     pose, twist = tuple(np.arange(36.0)), tuple(-np.arange(36.0))
     data = odometry_bytes(Kinematics(1, 2, 3, np.pi, pose, 4, 5, 6, 7, twist), 8_000_000_009, frame, child)
     message = deserialize_message(data, find_interface(kinds.ODOMETRY))
-    assert (message.header.stamp.nanosec, message.header.frame_id, message.child_frame_id) == (
-        9,
-        frame,
-        child,
-    )
-    assert (message.pose.pose.position.z, message.pose.pose.orientation.z, message.twist.twist.angular.z) == (
-        3,
-        1,
-        7,
-    )
+    assert (message.header.stamp.nanosec, message.header.frame_id, message.child_frame_id) == (9, frame, child)
+    assert (message.pose.pose.position.z, message.pose.pose.orientation.z, message.twist.twist.angular.z) == (3, 1, 7)
     assert (tuple(message.pose.covariance), tuple(message.twist.covariance)) == (pose, twist)
 
 

@@ -50,10 +50,7 @@ class BagReplay:
         }
         assert edges == {("map", "odom")}
         assert len(self._states[-1].covariance) == len(self._states[-1].names) ** 2
-        assert {(item.sensor, item.verdict) for item in self._innovations} >= {
-            ("gps", "fused"),
-            ("wheels", "fused"),
-        }
+        assert {(item.sensor, item.verdict) for item in self._innovations} >= {("gps", "fused"), ("wheels", "fused")}
 
         places = np.array([(message.pose.pose.position.x, message.pose.pose.position.y) for message in outputs])
         offsets = self._offsets(times, places)

@@ -29,12 +29,7 @@ WIRING = {
 def scenario(name="ground_vehicle", **changes):
     """A shipped scenario with slower sensors, which keeps the tests quick."""
     base = SCENARIOS[name]
-    quick = {
-        "odometry_rate": 20.0,
-        "imu_rate": min(base.imu_rate, 20.0),
-        "gps_rate": 5.0,
-        "command_rate": 10.0,
-    }
+    quick = {"odometry_rate": 20.0, "imu_rate": min(base.imu_rate, 20.0), "gps_rate": 5.0, "command_rate": 10.0}
     return replace(base, **{**quick, "duration": 80.0, **changes})
 
 

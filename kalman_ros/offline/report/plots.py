@@ -28,22 +28,13 @@ def path_figure(trace: Trace, body: Body, truth: Array | None) -> Any:
     fixes = [
         record for sensor in trace.sensors.values() for record in sensor.kept() if {"x", "y"} <= {*record.readings}
     ]
-    for fused, style, label in (
-        (True, {**_DOTS, "color": MEASURED}, "fixes"),
-        (False, _CROSSES, "rejected fixes"),
-    ):
+    for fused, style, label in ((True, {**_DOTS, "color": MEASURED}, "fixes"), (False, _CROSSES, "rejected fixes")):
         points = [(fix.readings["x"][0], fix.readings["y"][0]) for fix in fixes if (fix.verdict == FUSED) == fused]
         if points:
             panel.plot(*np.transpose(points), label=label, **style)
     if isinstance(body, TrainBody) and body.track is not None:
         panel.plot(
-            *body.track.points.T,
-            color="grey",
-            linewidth=3,
-            alpha=0.4,
-            label="track",
-            scalex=False,
-            scaley=False,
+            *body.track.points.T, color="grey", linewidth=3, alpha=0.4, label="track", scalex=False, scaley=False
         )
     if truth is not None:
         panel.plot(*truth.T, color=TRUTH, linewidth=0.8, label="truth")
@@ -130,13 +121,7 @@ def sensor_figure(sensor: SensorTrace, start: float) -> Any:
     gaps.plot(seconds, longest, color=ESTIMATE, **{**_DOTS, "markersize": 4})
     rates.set_ylim(0, 1.1 * counts.max())
     gaps.set_ylim(0, max(1.1 * longest.max(), 1e-3))
-    titles = (
-        "test ratio, with its 95% bound",
-        "gain",
-        "messages in each second",
-        "lag (s)",
-        "longest gap (s)",
-    )
+    titles = ("test ratio, with its 95% bound", "gain", "messages in each second", "lag (s)", "longest gap (s)")
     for panel, title in zip((ratios, gains, rates, lags, gaps), titles, strict=True):
         panel.set_title(title, fontsize=10)
     for number, panel in enumerate(axes.flat):

@@ -72,10 +72,7 @@ class Trace:
         self.cross_check = CrossCheck(recording.config)
         self.statuses: dict[str, int] = defaultdict(int)
         self.last: Estimate | None = None
-        recording.estimator.listeners += [
-            self.cross_check.add,
-            lambda record: self.sensors[record.sensor].add(record),
-        ]
+        recording.estimator.listeners += [self.cross_check.add, lambda record: self.sensors[record.sensor].add(record)]
 
     def add(self, _: int, estimate: Estimate) -> None:
         self.last = estimate

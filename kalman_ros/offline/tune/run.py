@@ -69,12 +69,7 @@ def _is_worth_it(before: Score, after: Score) -> bool:
 
 def _comparison(before: Score, after: Score) -> str:
     scores = (before, after)
-    rows = [
-        [
-            "log-likelihood of a reading",
-            *(f"{s.log_likelihood[2] / max(s.readings[2], 1):.3f}" for s in scores),
-        ]
-    ]
+    rows = [["log-likelihood of a reading", *(f"{s.log_likelihood[2] / max(s.readings[2], 1):.3f}" for s in scores)]]
     if before.held_out and after.held_out:
         rows.append(["RMSE (m)", *(f"{score.held_out['rmse']:.2f}" for score in scores)])
         rows.append(["inside the 95% ellipse", *(f"{score.held_out['inside_95']:.0%}" for score in scores)])

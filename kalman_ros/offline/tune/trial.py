@@ -54,8 +54,7 @@ class Trials:
         """Replay the fitted part, or the whole bag. Return the last estimate, and the errors if they are known."""
         recording = self.recording
         config = parse_config(
-            {**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0},
-            add_usual_sensors=False,
+            {**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0}, add_usual_sensors=False
         )
         estimator = Estimator(config, recording.route)
         estimator.listeners.append(listener)
