@@ -78,9 +78,7 @@ def compare(folder):
         with Bag(folder / "bag") as bag:
             recording = Recording(bag, {"rate": 1, "features.standstill": flag})
             *_, (_, last) = filtered(recording.estimator, recording.wiring, recording.arrivals())
-        print(
-            f"Standstill {flag}: after 5 minutes parked, the heading is known to {last.covariance[2, 2] ** 0.5:.2f} rad."
-        )
+        print(f"Standstill {flag}: after 5 minutes parked, heading known to {last.covariance[2, 2] ** 0.5:.2f} rad.")
 
 
 def one_day():

@@ -12,6 +12,7 @@ from kalman_ros.records import Record
 
 _SETTLING_TIME = 0.3
 _AVERAGING_TIME = 0.5
+_CLEARLY_MOVING = 0.25
 _CREEP = 0.004  # m/s or rad/s
 _TURNING = 0.06  # rad/s: more than a gyro's bias
 _CARRIED_DOUBT = 1.0  # m²/s
@@ -32,7 +33,10 @@ class StandstillAid(Aid):
         reading = record.readings.get("speed")
         if reading is None or "yaw_rate" not in record.readings:
             return
-        if abs(reading[0]) > 0.25 or not self._is_quiet(record, interval):
+        if abs(reading[0]) > _CLEARLY_MOVING and not body.still:
+            self._quiet_since = math.inf
+            return
+        if not self._is_quiet(record, interval):
             self._quiet_since = math.inf
         elif self._quiet_since == math.inf:
             self._quiet_since = time

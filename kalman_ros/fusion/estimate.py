@@ -1,7 +1,6 @@
 """What the estimator answers."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 from kalman_ros.bodies.base import Body
@@ -18,14 +17,17 @@ class Estimate:
     ) -> None:
         self.time, self.status, self.mean, self.covariance = time, status, mean, covariance
         self.body, self.outlook, self.datum = body, outlook, datum
+        self._kinematics: Kinematics | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.body.public_names
 
-    @cached_property
+    @property
     def kinematics(self) -> Kinematics:
-        return self.body.kinematics(self.mean, self.covariance, self.outlook)
+        if self._kinematics is None:
+            self._kinematics = self.body.kinematics(self.mean, self.covariance, self.outlook)
+        return self._kinematics
 
     @property
     def geographic(self) -> tuple[float, float] | None:
