@@ -1,0 +1,54 @@
+"""The docs say what the code does."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from kalman_ros.config.file import flatten
+from kalman_ros.config.parse import parse_config
+from kalman_ros.config.reference import markdown_table
+from kalman_ros.files.yaml_file import parse_yaml
+from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.simulation.faults import FAULTS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
+
+
+def test_the_parameter_table_is_current():
+    assert markdown_table() in read(ROOT / "docs/parameters.md"), "run: make docs"
+
+
+def test_every_fault_is_listed():
+    assert [name for name in FAULTS if f"`{name}`" not in read(ROOT / "docs/command-line.md")] == []
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_snippets_print_what_they_say(page, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code) != []
+
+
+def test_the_parameter_snippets_are_accepted():
+    files = [parse_yaml(text, page.name) for page in PAGES for text in blocks(page, "yaml")]
+    assert files
+    for file in files:
+        Estimator(parse_config(flatten(file["/**"]["ros__parameters"])))
+
+
+def test_every_link_leads_somewhere_and_every_page_is_linked():
+    links = {
+        (page.parent / link).resolve() for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", read(page))
+    }
+    assert [link for link in links if not link.exists()] == []
+    assert set(PAGES[1:]) <= links
