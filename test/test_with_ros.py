@@ -87,7 +87,7 @@ def test_the_command_takes_over_the_process(checkout):
     ("changed", "steps"),
     [
         ("kalman_ros/new.py", []),
-        ("launch/new.launch.py", []),
+        ("launch/new.launch.py", ["build-messages"]),
         ("config/new.yaml", []),
         ("requirements/kilted.txt", []),
         ("msg/FilterState.msg", ["build-messages"]),

@@ -90,7 +90,7 @@ class CrossCheck:
                     fits = {factor: _fit(velocity, factor * rate, places) for factor in (1.0, *_MISTAKES)}
                     factor = min(fits, key=lambda key: fits[key][0])
                     # Next to no turning also fits a straight road, so degrees need a rate too high to be radians.
-                    plausible = abs(factor) == 1 or np.nanmax(np.abs(rate), initial=0.0) > 3.0
+                    plausible = abs(factor) == 1 or (np.abs(np.nan_to_num(rate)) > 3.0).any()
                     if fits[factor][0] < 0.5 * fits[1.0][0] and plausible and turner not in corrections:
                         corrections[turner] = factor
                         findings.append(

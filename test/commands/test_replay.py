@@ -127,7 +127,9 @@ def test_a_train_reads_its_track_from_beside_the_parameter_file(kalman_ros, tmp_
         tmp_path / "out.csv",
     )
     last = read_rows(tmp_path / "out.csv")[-1]
-    assert json.loads(outcome.out)["errors"]["estimate"]["rmse"] < 1.0
+    errors = json.loads(outcome.out)["errors"]
+    assert errors["estimate"]["rmse"] < 0.5 * errors["gps"]["rmse"]
+    assert errors["estimate"]["inside_95"] > 0.9
     assert float(last["position"]) == pytest.approx(float(last["x"]), abs=0.01)
 
 

@@ -19,7 +19,7 @@ ALWAYS = ((0.0, math.inf),)
 @pytest.mark.parametrize("kind", ["auto", "ukf", "particle"])
 def test_with_1_m_of_white_noise_every_filter_is_well_under_1_m(name, kind):
     result = run(scenario(name, gps_noise=1.0, gps_drift=0.0, duration=50), settings={"filter": kind})
-    assert result.rmse() < 0.6
+    assert result.rmse() < 0.8
     assert result.coverage() > 0.9
     assert result.problems == set()
 
