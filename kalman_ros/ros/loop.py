@@ -41,7 +41,7 @@ class Loop:
         self._pose_queues = [RawQueue(node, pose, topic, qos) for topic in ("set_pose", "initialpose")]
         self._estimate: Estimate | None = None
         self._stamp_ns, self._on_system_clock = 0, not self._clock.ros_time_is_active
-        self._glanced = self._reported = -math.inf
+        self._glanced = self._poses_taken = self._reported = -math.inf
         self._ticked = time.monotonic()
 
     def discard_waiting(self) -> None:
@@ -60,6 +60,9 @@ class Loop:
             taken, self._stamp_ns = [], 0  # they may be from either side of the jump
         if started - self._glanced >= _GLANCE_INTERVAL:
             self._glance(started)
+        # Timed apart from the glance, which housekeeping may have just done before every slow tick.
+        if started - self._poses_taken >= _GLANCE_INTERVAL:
+            self._poses_taken = started
             self._take_poses(now)
         estimate = self._estimate = self._inbox.deliver(taken, now, self._on_system_clock)
         if estimate is not None and stamp_ns > self._stamp_ns:
