@@ -32,6 +32,11 @@ def rotate(x: float, y: float, angle: float) -> tuple[float, float]:
     return cos * x - sin * y, sin * x + cos * y
 
 
+def heading_quaternion(yaw: float) -> tuple[float, ...]:
+    """Return the ROS quaternion of a heading. It is needed on every tick, so it is written out."""
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
 def correlation_form(covariance: Array) -> tuple[Array, Array]:
     """Return the correlation matrix and the standard deviations that scale it back.
 

@@ -13,6 +13,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.files.output import atomic_output
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.outputs import messages
 from kalman_ros.outputs.local import LocalOdometry
 from kalman_ros.wire import messages as kinds
@@ -71,7 +72,7 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
 def _tum_sink(file: TextIO) -> Sink:
     def write(time_ns: int, estimate: Estimate) -> None:
         motion = estimate.kinematics
-        values = (motion.x, motion.y, motion.z, *messages.heading_quaternion(motion.yaw))
+        values = (motion.x, motion.y, motion.z, *heading_quaternion(motion.yaw))
         file.write(" ".join([_seconds(time_ns), *(f"{value:.9f}" for value in values)]) + "\n")
 
     return write
@@ -89,7 +90,7 @@ def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
         while innovations and innovations[0][0] <= estimate.time:
             bag.write(f"/{NODE_NAME}/innovations", kinds.INNOVATION, time_ns, innovations.popleft()[1])
         # The bag holds no other transforms, so it gets the one that completes a tree by itself.
-        base = Transform(0.0, frames.map, frames.base, motion[:3], messages.heading_quaternion(motion.yaw))
+        base = Transform(0.0, frames.map, frames.base, motion[:3], heading_quaternion(motion.yaw))
         odometry.advance(estimate.time, motion)
         local = odometry.kinematics(motion)
         for topic, kind, data in (

@@ -7,8 +7,8 @@ from kalman_ros.bodies.base import NEVER
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.outputs.local import LocalOdometry
-from kalman_ros.outputs.messages import heading_quaternion
 from kalman_ros.sensors.mounting import is_rotation, yaw_of
 from kalman_ros.sensors.odometry import OdometrySensor
 from kalman_ros.wire.messages import Transform

@@ -7,18 +7,14 @@ from struct import Struct
 
 from kalman_ros.bodies.kinematics import Kinematics
 from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.records import Record
 from kalman_ros.wire import messages as kinds
 from kalman_ros.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
-from kalman_ros.wire.messages import Fix, Floats, Pose, Transform
+from kalman_ros.wire.messages import Fix, Pose, Transform
 
 _FIX, _COVARIANCE_KNOWN = 0, 3
 _ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
-
-
-def heading_quaternion(yaw: float) -> Floats:
-    """Return the ROS quaternion of a heading. It is needed on every tick, so it is written out."""
-    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
 
 
 @cache

@@ -9,7 +9,7 @@ from kalman_ros.bodies.train import TrainBody
 from kalman_ros.filters.particle import Cloud
 from kalman_ros.fusion.estimate import Estimate
 from kalman_ros.fusion.estimator import Estimator
-from kalman_ros.outputs.messages import heading_quaternion
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.records import FUSED, Record
 from kalman_ros.wire.encode import Writer
 

@@ -13,7 +13,7 @@ from kalman_ros.bodies.vehicle import VehicleBody
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.maths import wrap
 from kalman_ros.records import Record
-from kalman_ros.sensors.base import Invalid, Sensor, Surroundings
+from kalman_ros.sensors.base import Sensor, Surroundings
 from kalman_ros.sensors.mounting import Mounting, is_rotation
 from kalman_ros.sensors.twist import turned_variance
 from kalman_ros.wire import messages as kinds
@@ -67,8 +67,6 @@ class ImuSensor(Sensor):
         if not is_skipped and message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
             self._heading_stamp = stamp
             self._read_heading(message, record)
-        if not record.readings:
-            raise Invalid("nothing_measured")
 
     def _upward_variance(self, covariance: Floats) -> float | None:
         if self._up[2] == 1.0:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat, euler2quat
+from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
 from kalman_ros.geo.plane import PlanarPose
@@ -50,12 +50,6 @@ def yaw_of(quaternion: Floats) -> float:
     """Return where the x axis points, seen from above."""
     x, y, z, w = quaternion
     return math.atan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)
-
-
-def yaw_quaternion(yaw: float) -> Floats:
-    """Return the ROS quaternion of a heading."""
-    w, x, y, z = euler2quat(0.0, 0.0, yaw).tolist()
-    return x, y, z, w
 
 
 def configured_mounting(offset: list[float] | None, rotation: list[float] | None, found: Mounting) -> Mounting:

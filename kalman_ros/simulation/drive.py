@@ -12,6 +12,7 @@ from transforms3d.euler import euler2mat, euler2quat
 from transforms3d.quaternions import qmult
 
 from kalman_ros.geo.datum import Datum
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.simulation.scenario import START_TIME, Scenario
 from kalman_ros.simulation.world import World, within
 from kalman_ros.wire import messages as kinds
@@ -48,10 +49,6 @@ def _ros_quaternion(w_first: Any) -> Floats:
     return x, y, z, w
 
 
-def _heading(yaw: float) -> Floats:
-    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
-
-
 class _Sensors:
     def __init__(self, scenario: Scenario, world: World, random: Random) -> None:
         self._scenario, self._world, self._gauss = scenario, world, random.gauss
@@ -80,7 +77,7 @@ class _Sensors:
         turn = yaw_rate / scenario.odometry_rate
         self._odometry_place += velocity / scenario.odometry_rate * cmath.exp(1j * (self._odometry_heading + turn / 2))
         self._odometry_heading = world.heading if scenario.odometry_knows_heading else self._odometry_heading + turn
-        pose = (self._odometry_place.real, self._odometry_place.imag, 0.0), _heading(self._odometry_heading)
+        pose = (self._odometry_place.real, self._odometry_place.imag, 0.0), heading_quaternion(self._odometry_heading)
         twist = (velocity.real, velocity.imag, 0.0), (0.0, 0.0, yaw_rate), self._twist_covariance
         return Sent(now, ODOM, kinds.ODOMETRY, Odometry(now, "odom", "base_link", *pose, NO_COVARIANCE, *twist))
 
@@ -91,7 +88,7 @@ class _Sensors:
         spin, force = (self._to_imu @ ((0.0, felt.real), (0.0, felt.imag), (rate, 9.81))).T.tolist()
         of_orientation, of_spin, of_force = self._imu_covariances
         if scenario.compass_offset is None:
-            orientation, of_orientation = _heading(0.0), (-1.0, *[0.0] * 8)
+            orientation, of_orientation = heading_quaternion(0.0), (-1.0, *[0.0] * 8)
         else:
             yaw = world.heading + scenario.compass_offset + self._gauss(0.0, 0.02)
             orientation = _ros_quaternion(qmult(euler2quat(0.0, 0.0, yaw), self._imu_turn))
@@ -126,7 +123,9 @@ class _Sensors:
 
     def truth(self, now: float) -> Sent:
         place = (self._world.place.real, self._world.place.imag, 0.0)
-        return Sent(now, TRUTH, kinds.POSE, Pose(now, "map", place, _heading(self._world.heading), NO_COVARIANCE))
+        return Sent(
+            now, TRUTH, kinds.POSE, Pose(now, "map", place, heading_quaternion(self._world.heading), NO_COVARIANCE)
+        )
 
 
 def odometry_transform(sent: Sent) -> Sent:
@@ -150,7 +149,7 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
     step_rate = max(_LEAST_STEP_RATE, *(rate for _, rate in schedule))
     sensors.antenna_places = deque(maxlen=round(scenario.gps_lag * step_rate) + 1)
     mountings = [
-        Transform(start, "base_link", "gps", scenario.antenna, _heading(0.0)),
+        Transform(start, "base_link", "gps", scenario.antenna, heading_quaternion(0.0)),
         Transform(start, "base_link", "imu_link", (0.0, 0.0, 0.2), _ros_quaternion(euler2quat(*scenario.imu_rotation))),
     ]
     yield Sent(start, STATIC, kinds.TRANSFORMS, mountings)

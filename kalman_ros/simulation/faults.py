@@ -13,7 +13,8 @@ from transforms3d.quaternions import qmult
 from kalman_ros.config.parse import suggestion
 from kalman_ros.errors import InputError
 from kalman_ros.geo.plane import PlanarPose
-from kalman_ros.sensors.mounting import yaw_of, yaw_quaternion
+from kalman_ros.maths import heading_quaternion
+from kalman_ros.sensors.mounting import yaw_of
 from kalman_ros.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH, Sent, drive
 from kalman_ros.simulation.scenario import START_TIME, Leg, Scenario
 
@@ -93,7 +94,7 @@ def _reset_odometry() -> Spoiler:
         pose = PlanarPose(sent.message.position[0], sent.message.position[1], yaw_of(sent.message.orientation))
         origins[:] = origins or [pose.inverse()]
         pose = origins[0].then(pose)
-        return _set(position=(pose.x, pose.y, 0.0), orientation=yaw_quaternion(pose.yaw))(sent, since)
+        return _set(position=(pose.x, pose.y, 0.0), orientation=heading_quaternion(pose.yaw))(sent, since)
 
     return _each(ODOM, spoil, (0, math.inf))()
 
