@@ -17,6 +17,7 @@ from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.ros import parameters
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.loop import Loop
+from kalman_ros.ros.replies import Replies
 from kalman_ros.ros.services import offer_services
 from kalman_ros.wire import messages as kinds
 
@@ -47,6 +48,7 @@ class KalmanNode(LifecycleNode):
             if service.srv_name.endswith("change_state"):
                 service.callback = partial(_refusing_on_error, service.callback)
         offer_services(self, self._filter_lock, lambda: self._estimator)
+        self._replies = Replies(self.services)
         self._timer = self.create_timer(1 / self._config.rate, self._tick)
         self.create_timer(_HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if missing := [what for kind, what in _OPTIONAL.items() if find_interface(kind) is None]:
@@ -68,6 +70,10 @@ class KalmanNode(LifecycleNode):
     def _keep_house(self) -> None:
         if self._timer.time_until_next_call() > 2 * self._timer.timer_period_ns:
             self._timer.reset()  # the system clock was set back, and the timer would wait for it to return
+        if service := self._replies.resend():
+            self.get_logger().warning(
+                f"A client of {service} cannot be reached, so it got no reply. Check its QoS and its network."
+            )
         with self._filter_lock:
             if self._loop is not None:
                 self._loop.keep_house(self._active)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import GetState
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from support import messages
@@ -66,6 +67,19 @@ def test_a_lifecycle_manager_can_run_it(graph):
         assert change(Transition.TRANSITION_DEACTIVATE)
         assert change(Transition.TRANSITION_CLEANUP)
         graph.wait(lambda: not graph.node.count_publishers("odometry/filtered"))
+
+
+def test_a_client_that_no_reply_can_reach_is_tried_again_and_holds_up_no_other(graph):
+    node, estimates = parked(graph)
+    # Its requests match the node's reader, but its reader never matches the node's replies.
+    one_way = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    client = graph.node.create_client(GetState, "kalman_node/get_state", qos_profile=one_way)
+    graph.call("kalman_node/get_state", "lifecycle_msgs/srv/GetState")  # by now the node has met the older client
+    client.call_async(GetState.Request())
+    assert graph.call("kalman_node/get_state", "lifecycle_msgs/srv/GetState").current_state.label == "active"
+    graph.wait(lambda: "get_state cannot be reached" in node.output)
+    graph.wait_for_more(estimates, 5)
+    assert "RuntimeWarning" not in node.output
 
 
 def test_every_parameter_is_described_and_only_noise_can_change(graph):
