@@ -213,6 +213,10 @@ class Body:
         """Return the state as users see it."""
         return mean, covariance
 
+    def place(self, mean: Array, covariance: Array, outlook: Any) -> tuple[float, float]:
+        """Return the x and y of `kinematics`, which a body may know at less cost."""
+        return self.kinematics(mean, covariance, outlook)[:2]
+
     def kinematics(self, mean: Array, covariance: Array, outlook: Any) -> Kinematics:
         """Return the pose and twist of a public state. A model with no position shows its first state as x."""
         parts: list[Any] = []

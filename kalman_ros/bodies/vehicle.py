@@ -223,6 +223,9 @@ class VehicleBody(Body):
             covariance[YAW, YAW] = UNKNOWN_ANGLE_VARIANCE
         return mean, covariance
 
+    def place(self, mean: Array, covariance: Array, outlook: Any) -> tuple[float, float]:
+        return mean.item(X), mean.item(Y)
+
     def kinematics(self, mean: Array, covariance: Array, outlook: Any) -> Kinematics:
         x, y, yaw, speed, yaw_rate, side = mean[:6].tolist()
         p = covariance[:6, :6].tolist()

@@ -75,9 +75,10 @@ class Gaussian(Belief):
         variance = spread + noise
         if variance <= 0:
             return
-        gain = cross / variance
+        gain = cross * (1 / variance)
         if 0 <= spread < 1e8 * noise:
-            self.covariance = self.covariance - gain[:, None].dot(cross[None])
+            learned = gain[:, None].dot(cross[None])
+            self.covariance = np.subtract(self.covariance, learned, learned)  # in place, to spare an array
         else:
             self._joseph_update(gain[:, None], row[None], np.array([[noise]]))
         # Angles are wrapped by the next prediction.

@@ -34,5 +34,5 @@ class Estimate:
         """Latitude and longitude, where they are known."""
         if self.datum is None:
             return None
-        latitude, longitude = self.datum.to_geographic(self.kinematics.x, self.kinematics.y)
+        latitude, longitude = self.datum.to_geographic(*self.body.place(self.mean, self.covariance, self.outlook))
         return None if math.isnan(latitude) else (latitude, longitude)

@@ -12,10 +12,7 @@ from kalman_ros.models.base import Model
 
 X, Y, YAW, SPEED, YAW_RATE = range(5)
 _JACOBIAN_CELLS = (*((axis, column) for column in (YAW, SPEED, YAW_RATE) for axis in (X, Y)), (YAW, YAW_RATE))
-_NOISE_CELLS = (
-    *((X, X), (Y, Y), (YAW, YAW), (SPEED, SPEED), (YAW_RATE, YAW_RATE)),
-    *(cell for row, column in ((X, Y), *_JACOBIAN_CELLS) for cell in ((row, column), (column, row))),
-)
+_NOISE_CELLS = ((X, X), (Y, Y), (YAW, YAW), (SPEED, SPEED), (YAW_RATE, YAW_RATE), (X, Y), *_JACOBIAN_CELLS)
 
 
 class GroundVehicle(Model):
@@ -96,13 +93,7 @@ class GroundVehicle(Model):
         moved[X], moved[Y], moved[YAW] = x + reach * vx, y + reach * vy, yaw + 2 * half_turn
         if acceleration or yaw_acceleration:
             moved[SPEED], moved[YAW_RATE] = speed + acceleration * dt, yaw_rate + yaw_acceleration * dt
-        identity, zeros, jacobian_cells, noise_cells = _templates(len(state))
-        jacobian, noise = identity.copy(), zeros.copy()
         turn_x, turn_y = (chord_slope * vx - chord * vy), (chord_slope * vy + chord * vx)
-        jacobian.ravel()[jacobian_cells] = (
-            *(-reach * vy, reach * vx, reach * ahead_x, reach * ahead_y),
-            *(half_square * turn_x, half_square * turn_y, dt),
-        )
 
         # White noise integrated exactly along a straight line. A heading error e moves the end by e (-vy, vx) t.
         travel = math.hypot(speed, side)
@@ -112,20 +103,28 @@ class GroundVehicle(Model):
         slide = self.position_noise**2 * dt * travel
         along, across = push * dt * dt / 3, dt * dt * (twist * dt * dt / 20 + wobble / 3)
         with_yaw, with_rate = dt * (twist * dt * dt / 8 + wobble / 2), twist * dt * dt / 6
-        xy = along * ahead_x * ahead_y - across * vx * vy
-        x_yaw, y_yaw, x_rate, y_rate = -vy * with_yaw, vx * with_yaw, -vy * with_rate, vx * with_rate
-        x_speed, y_speed, yaw_with_rate = push * dt / 2 * ahead_x, push * dt / 2 * ahead_y, twist * dt / 2
-        noise.ravel()[noise_cells] = (
+        with_speed = push * dt / 2
+        # Zero and one, then the values of _JACOBIAN_CELLS and of _NOISE_CELLS.
+        values = np.array((
+            0.0, 1.0,
+            -reach * vy, reach * vx, reach * ahead_x, reach * ahead_y, half_square * turn_x, half_square * turn_y, dt,
             along * ahead_x * ahead_x + across * vy * vy + slide,
             along * ahead_y * ahead_y + across * vx * vx + slide,
-            twist * dt * dt / 3 + wobble, push, twist, xy, xy, x_yaw, x_yaw, y_yaw, y_yaw,
-            x_speed, x_speed, y_speed, y_speed, x_rate, x_rate, y_rate, y_rate, yaw_with_rate, yaw_with_rate,
-        )  # fmt: skip
-        return moved, jacobian, noise, reach * cos, reach * sin
+            twist * dt * dt / 3 + wobble, push, twist,
+            along * ahead_x * ahead_y - across * vx * vy,
+            -vy * with_yaw, vx * with_yaw, with_speed * ahead_x, with_speed * ahead_y, -vy * with_rate, vx * with_rate,
+            twist * dt / 2,
+        ))  # fmt: skip
+        jacobian, noise = _layouts(len(state))
+        return moved, values[jacobian], values[noise], reach * cos, reach * sin
 
 
 @cache
-def _templates(size: int) -> tuple[Array, Array, Array, Array]:
-    """Return the identity, zeros, and the flat indices of the cells that a step fills."""
-    jacobian, noise = (np.array(cells) @ (size, 1) for cells in (_JACOBIAN_CELLS, _NOISE_CELLS))
-    return np.eye(size), np.zeros((size, size)), jacobian, noise
+def _layouts(size: int) -> tuple[Array, Array]:
+    """Return which of a step's values goes into each cell of the Jacobian, and of the noise."""
+    jacobian, noise = np.eye(size, dtype=np.intp), np.zeros((size, size), dtype=np.intp)
+    for value, cell in enumerate(_JACOBIAN_CELLS, 2):
+        jacobian[cell] = value
+    for value, cell in enumerate(_NOISE_CELLS, 2 + len(_JACOBIAN_CELLS)):
+        noise[cell] = noise[cell[::-1]] = value
+    return jacobian, noise
