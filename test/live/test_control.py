@@ -115,6 +115,13 @@ def test_the_pose_can_be_set_and_reset(graph, topic):
     graph.wait(lambda: abs(estimates[-1].pose.pose.position.y) < 0.01)
 
 
+def test_the_pose_can_be_set_when_each_tick_comes_just_after_housekeeping(graph):
+    _, estimates = parked(graph, rate=1.998)  # it falls 0.5 ms further behind the 2 Hz housekeeping each time
+    graph.wait_for_more(estimates, 4)
+    graph.keep_sending(lambda now: graph.publish("set_pose", *messages.pose(now, 4.0, 5.0, 0.0)))
+    graph.wait(lambda: estimates and estimates[-1].pose.pose.position.y == pytest.approx(5.0, abs=0.01))
+
+
 def test_the_datum_can_be_set_read_late_and_converted_by(graph):
     def call(name, kind, **fields):
         return graph.call(f"kalman_node/{name}", f"kalman_ros/srv/{kind}", **fields)
