@@ -56,6 +56,8 @@ _WORDING = {
     "Check sensors' yaw_rate_scale and mounting.",
     "parting": "the fixes and the dead reckoning keep parting, so the covariance is widened. "
     "Look for slipping wheels, reflected signals, or a wrong scale or sign: kalman-ros check finds those.",
+    "turn_mismatch": "the yaw rate is {ratio:.3g} times the gyro's, so one of the two has the wrong sign or unit. "
+    "A left turn is positive, in rad/s. Set that one's yaw_rate_scale: kalman-ros check says which.",
     "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
     "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "

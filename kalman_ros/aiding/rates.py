@@ -6,6 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from kalman_ros.aiding.base import ALIVE_FOR, SampledAid
+from kalman_ros.aiding.turn_watch import TurnWatch
 from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.bodies.edit import Edit
 from kalman_ros.config.schema import SensorConfig
@@ -185,6 +186,7 @@ class TurnAid(RateAid):
             self._bias = self._add_term("yaw_rate_bias", 0.0, settings.yaw_rate_bias, spread)
         self._speed = body.index("speed")
         self._disagreement = 0.0
+        self._watch = None if is_gyro else body.remember(TurnWatch())
 
     def _factors_for(self, value: float) -> dict[int, float]:
         # On a straight road the readings are all noise, which a smaller scale would seem to cure.
@@ -216,14 +218,20 @@ class TurnAid(RateAid):
             self._hold(record, value, noise)
             return
         elif time < body.gyro_until:
-            noise = max(noise, self._noise_beside_gyro(value))
-            if not self._defer(record, value, noise, _BLOCK_BESIDE_GYRO):
-                self._refresh(time, body.belief.mean.item(self.state), leads=False)
-                self._fuse(record, value, noise)
+            self._apply_beside_gyro(record, value, max(noise, self._noise_beside_gyro(value)))
             return
         if not self._defer(record, value, noise, _BLOCK):
             self._refresh(time, value, leads=not body.still)
             self._fuse(record, value, noise)
+
+    def _apply_beside_gyro(self, record: Record, value: float, noise: float) -> None:
+        if self._defer(record, value, noise, _BLOCK_BESIDE_GYRO):
+            return
+        rate = self.body.belief.mean.item(self.state)
+        self._refresh(record.time, rate, leads=False)
+        self._fuse(record, value, noise)
+        if self._watch is not None and self._watch.is_mismatched(record.time, value, rate):
+            record.reason, record.details = "turn_mismatch", {"ratio": value / rate}
 
     def _noise_beside_gyro(self, value: float) -> float:
         """Wheels slide in turns and a gyro does not, so their disagreement is the wheels' error."""

@@ -315,3 +315,16 @@ def test_commands_to_a_blocked_robot_do_not_move_it():
         if AT + 4 < estimate.time - START_TIME < AT + 10
     ]
     assert np.abs(stuck).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("topic", "factor", "is_named"),
+    [(IMU, -1.0, True), (IMU, 57.3, True), (ODOM, -1.0, True), (ODOM, 57.3, True), (ODOM, 3.0, False)],
+)
+def test_a_yaw_rate_with_the_wrong_sign_or_unit_is_named_while_it_runs_but_skidding_is_not(topic, factor, is_named):
+    def spoil(sent):
+        if sent.topic != topic:
+            return sent
+        return sent._replace(message=sent.message._replace(angular=(0.0, 0.0, factor * sent.message.angular[2])))
+
+    assert ("turn_mismatch" in run(scenario(imu_rate=20.0), spoil=spoil).problems) == is_named
