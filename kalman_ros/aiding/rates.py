@@ -17,12 +17,13 @@ SPEED_SCALE = (0.03, 3e-4)  # tyre wear, pressure and load
 WHEEL_TURN_SCALE = (0.05, 5e-4)  # the effective track width depends on the ground
 GYRO_TURN_SCALE = (0.01, 1e-5)
 WHEEL_TURN_BIAS = (0.01, 1e-4)  # unequal wheels
-GYRO_BIAS = (0.01, 3e-5)
+GYRO_BIAS = (0.01, 1.5e-4)  # a cheap gyro's moves by about 0.01 rad/s as it warms up
 SLIP_TIME = 5.0
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a glitch, unless it stays
 _BLOCK = 0.018  # seconds: quicker readings are averaged, which loses nothing and saves most of the work
 _BLOCK_BESIDE_GYRO = 0.098
 _TURNING = 0.02  # rad/s beyond its noise at which a gyro overrules wheels that stand still
+_BIAS_JUMP, _RELEARNING_TIME = 0.02, 30.0  # rad/s, as when motors start; and the least time between two jumps
 _CLEAR_TURN = 0.15
 _CALM = 0.3  # m/s or rad/s: a reading farther off than this does not wait for its block
 _DISAGREEMENT_TIME = 0.5  # how long one wheel's slip in a turn lasts
@@ -185,7 +186,7 @@ class TurnAid(RateAid):
             spread = GYRO_BIAS if is_gyro else WHEEL_TURN_BIAS
             self._bias = self._add_term("yaw_rate_bias", 0.0, settings.yaw_rate_bias, spread)
         self._speed = body.index("speed")
-        self._disagreement = 0.0
+        self._disagreement, self._relearning_until = 0.0, NEVER
         self._watch = None if is_gyro else body.remember(TurnWatch())
 
     def _factors_for(self, value: float) -> dict[int, float]:
@@ -205,6 +206,8 @@ class TurnAid(RateAid):
         body, time, value = self.body, record.time, reading[0]
         noise = self._noise(time, value, reading[1], "yaw_rate" in record.configured)
         body.turn_until = time + ALIVE_FOR
+        if body.gyro_doubted_at > self._relearning_until and time < body.gyro_until:
+            self._relearn_bias(time)
         if self._is_gyro:
             body.gyro_until = time + 0.05 + 2 * self.interval
             if (
@@ -223,6 +226,14 @@ class TurnAid(RateAid):
         if not self._defer(record, value, noise, _BLOCK):
             self._refresh(time, value, leads=not body.still)
             self._fuse(record, value, noise)
+
+    def _relearn_bias(self, time: float) -> None:
+        """Allow that the gyro's bias has jumped. The wheels' goes too, since it may have taken the blame."""
+        body, self._relearning_until = self.body, time + _RELEARNING_TIME
+        if self._bias is not None:
+            lacking = max(_BIAS_JUMP**2 - body.belief.covariance.item(self._bias, self._bias), 0.0)
+            with body.edit() as edit:
+                edit.widen_together({self._bias: 1.0, self.state: -float(self._is_gyro and not body.still)}, lacking)
 
     def _apply_beside_gyro(self, record: Record, value: float, noise: float) -> None:
         if self._defer(record, value, noise, _BLOCK_BESIDE_GYRO):

@@ -15,6 +15,7 @@ _AVERAGING_TIME = 0.5
 _CLEARLY_MOVING = 0.25
 _CREEP = 0.004  # m/s or rad/s
 _TURNING = 0.06  # rad/s: more than a gyro's bias
+_SLOW_TURN_TIME = 3.0
 _CARRIED_DOUBT = 1.0  # m²/s
 
 
@@ -26,6 +27,7 @@ class StandstillAid(Aid):
         self._rates = rates
         self._averages = (0.0,) * len(rates)
         self._last_time, self._quiet_since = NEVER, math.inf
+        self._slow_turn_since = math.inf
 
     def apply(self, record: Record) -> None:
         body, time = self.body, record.time
@@ -34,20 +36,33 @@ class StandstillAid(Aid):
         if reading is None or "yaw_rate" not in record.readings:
             return
         if abs(reading[0]) > _CLEARLY_MOVING and not body.still:
-            self._quiet_since = math.inf
+            self._quiet_since = self._slow_turn_since = math.inf
             return
         if not self._is_quiet(record, interval):
             self._quiet_since = math.inf
         elif self._quiet_since == math.inf:
             self._quiet_since = time
         # The gyro or the fixes may know that it is being turned or carried.
-        moved = time < body.turning_until or body.doubt > _CARRIED_DOUBT
-        moved = moved or abs(body.belief.mean.item(YAW_RATE)) > _TURNING
+        turn = abs(body.belief.mean.item(YAW_RATE))
+        if self._has_new_bias(time, turn):
+            body.gyro_doubted_at, body.turning_until = time, NEVER
+            body.set_still(True)
+        moved = turn > _TURNING or time < body.turning_until or body.doubt > _CARRIED_DOUBT
         still = time - self._quiet_since >= _SETTLING_TIME and not moved
         if still:
             body.still_until = time + min(0.2 + 2 * interval, ALIVE_FOR)
         if still != body.still:
             body.set_still(still)
+
+    def _has_new_bias(self, time: float, turn: float) -> bool:
+        """Say whether the gyro has shown a slow turn on resting wheels for too long to be one."""
+        is_turning = turn > 2 * _CREEP or time < self.body.turning_until + _SETTLING_TIME
+        is_odd = is_turning and turn <= _TURNING and self._quiet_since <= time < self.body.gyro_until
+        self._slow_turn_since = min(self._slow_turn_since, time) if is_odd else math.inf
+        if time - self._slow_turn_since <= _SLOW_TURN_TIME:
+            return False
+        self._slow_turn_since = math.inf
+        return True
 
     def _is_quiet(self, record: Record, interval: float) -> bool:
         weight = min(interval / _AVERAGING_TIME, 1.0)
