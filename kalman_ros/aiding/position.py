@@ -153,7 +153,7 @@ class PositionAid(Aid):
             scaled, len(seen), min(fix.elapsed, ALIVE_FOR), self._pace(time, sighting), body.predicts_well(time)
         )
         if noise.is_troubled:
-            record.reason, body.gyro_doubted_at = "parting", time
+            record.reason, body.calibration_doubted_at = "parting", time
         if self.features.outlier_rejection and abs(scaled) > _SOFT_LIMIT:
             white = white + np.eye(len(seen)) * self._soften(fix, sighting, abs(error) ** 2 / len(seen), abs(scaled))
         self._correct(record, residual, rows, white, [sighting.states[axis] for axis in seen])
@@ -186,7 +186,7 @@ class PositionAid(Aid):
         if not (isinstance(body, VehicleBody) and body.heading_known and self.features.heading_search):
             self._heading_watch.restart()
         elif self._heading_watch.is_lost(record.time, _as_complex(sighting.measured), driven, stddev):
-            record.reason, body.heading_until, body.gyro_doubted_at = "heading_lost", NEVER, record.time
+            record.reason, body.heading_until, body.calibration_doubted_at = "heading_lost", NEVER, record.time
             self._anchor(fix, noise.white * fix.shape, keep_heading=False)
             return True
         if self._error.drift and self.features.outlier_rejection:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,28 @@ from kalman_ros.bodies.edit import Edit
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.records import FUSED, Part, Record
 
-# (standard deviation at the start, and how far it wanders in one second)
-SPEED_SCALE = (0.03, 3e-4)  # tyre wear, pressure and load
-WHEEL_TURN_SCALE = (0.05, 5e-4)  # the effective track width depends on the ground
-GYRO_TURN_SCALE = (0.01, 1e-5)
-WHEEL_TURN_BIAS = (0.01, 1e-4)  # unequal wheels
-GYRO_BIAS = (0.01, 1.5e-4)  # a cheap gyro's moves by about 0.01 rad/s as it warms up
+
+class Spread(NamedTuple):
+    """The standard deviations of a calibration."""
+
+    at_start: float
+    wander: float
+    """In one second."""
+    jump: float
+    """Allowed for when the fixes keep parting from the dead reckoning. Wander would take many minutes to follow."""
+
+
+SPEED_SCALE = Spread(0.03, 3e-4, 0.02)  # tyre wear, pressure and load
+WHEEL_TURN_SCALE = Spread(0.05, 5e-4, 0.15)  # the effective track width depends on the ground
+GYRO_TURN_SCALE = Spread(0.01, 1e-5, 0.0)
+WHEEL_TURN_BIAS = Spread(0.01, 1e-4, 0.02)  # unequal wheels
+GYRO_BIAS = Spread(0.01, 1.5e-4, 0.02)  # a cheap gyro's moves as it warms up, and as the motors start
+_RELEARNING_TIME = 30.0  # the least time between two jumps
 SLIP_TIME = 5.0
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a glitch, unless it stays
 _BLOCK = 0.018  # seconds: quicker readings are averaged, which loses nothing and saves most of the work
 _BLOCK_BESIDE_GYRO = 0.098
 _TURNING = 0.02  # rad/s beyond its noise at which a gyro overrules wheels that stand still
-_BIAS_JUMP, _RELEARNING_TIME = 0.02, 30.0  # rad/s, as when motors start; and the least time between two jumps
 _CLEAR_TURN = 0.15
 _CALM = 0.3  # m/s or rad/s: a reading farther off than this does not wait for its block
 _DISAGREEMENT_TIME = 0.5  # how long one wheel's slip in a turn lasts
@@ -44,18 +55,19 @@ class RateAid(SampledAid):
         state = body.index(quantity)
         assert state is not None
         self.quantity, self.state = quantity, state
-        self._terms: dict[int, tuple[float, float]] = {}  # state: neutral value, wander
+        self._terms: dict[int, tuple[float, Spread]] = {}  # with each state's neutral value
+        self._relearning_until = NEVER
         self._factors: dict[int, float] = {}
         self._row, self._constant = np.zeros(0), 0.0
         self._refreshed, self._refreshed_value, self._strikes = NEVER, 0.0, 0
         self._fused_at, self._block_sum, self._block_count = NEVER, 0.0, 0
         self._calibration = self._spread = self._gain = 0.0  # as of the last update
 
-    def _add_term(self, suffix: str, neutral: float, mean: float, spread: tuple[float, float]) -> int:
+    def _add_term(self, suffix: str, neutral: float, mean: float, spread: Spread) -> int:
         name = f"{self.name}_{suffix}"
         shared = name in self.body.names[len(self.body.own_names) :]  # both axes of a speed have one scale
-        state = self.body.names.index(name) if shared else self.body.add_state(name, mean, spread[0])
-        self._terms[state] = (neutral, spread[1] ** 2)
+        state = self.body.names.index(name) if shared else self.body.add_state(name, mean, spread.at_start)
+        self._terms[state] = (neutral, spread)
         return state
 
     @abstractmethod
@@ -63,13 +75,21 @@ class RateAid(SampledAid):
         """Return the factor of each calibration state at this rate."""
 
     def _age(self, edit: Edit, elapsed: float) -> None:
-        for state, (_, wander) in self._terms.items():
-            edit.noise[state, state] += wander * elapsed
+        for state, (_, spread) in self._terms.items():
+            edit.noise[state, state] += spread.wander**2 * elapsed
+
+    def _relearn(self, edit: Edit, factors: dict[int, float], leads: bool) -> None:
+        """Allow that each calibration has jumped, and with it the rate that this sensor leads."""
+        for state, factor in factors.items():
+            lacking = self._terms[state][1].jump ** 2 - self.body.belief.covariance.item(state, state)
+            edit.widen_together({state: 1.0, self.state: -factor * leads}, max(lacking, 0.0))
 
     def _refresh(self, time: float, value: float, leads: bool) -> None:
         """Renew the factors when they are stale. A sensor that `leads` is the best source of its rate."""
-        elapsed = time - self._refreshed
-        if elapsed < 0.2 or (elapsed < 0.9 and abs(value - self._refreshed_value) < 0.05 + 0.05 * abs(value)):
+        elapsed, is_doubted = time - self._refreshed, self.body.calibration_doubted_at > self._relearning_until
+        if is_doubted:
+            self._relearning_until = time + _RELEARNING_TIME
+        elif elapsed < 0.2 or (elapsed < 0.9 and abs(value - self._refreshed_value) < 0.05 + 0.05 * abs(value)):
             return
         factors = self._factors_for(value)
         if factors:
@@ -77,6 +97,8 @@ class RateAid(SampledAid):
                 for state, factor in factors.items() if leads else ():
                     edit.add(self.state, state, self._factors.get(state, 0.0) - factor, self._terms[state][0])
                 self._age(edit, elapsed if elapsed < math.inf else 0.0)
+                if is_doubted:
+                    self._relearn(edit, factors, leads)
         row = np.zeros(len(self.body.names))
         row[self.state] = 1.0
         for state, factor in factors.items():
@@ -138,7 +160,7 @@ class SpeedAid(RateAid):
         if self.features.wheel_scale:
             self._scale = self._add_term("scale", 1.0, 1.0, SPEED_SCALE)
             self._slip = self._add_term(
-                "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}", 0.0, 0.0, (0.0, 0.0)
+                "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}", 0.0, 0.0, Spread(0, 0, 0)
             )
 
     def _factors_for(self, value: float) -> dict[int, float]:
@@ -186,7 +208,7 @@ class TurnAid(RateAid):
             spread = GYRO_BIAS if is_gyro else WHEEL_TURN_BIAS
             self._bias = self._add_term("yaw_rate_bias", 0.0, settings.yaw_rate_bias, spread)
         self._speed = body.index("speed")
-        self._disagreement, self._relearning_until = 0.0, NEVER
+        self._disagreement = 0.0
         self._watch = None if is_gyro else body.remember(TurnWatch())
 
     def _factors_for(self, value: float) -> dict[int, float]:
@@ -206,8 +228,6 @@ class TurnAid(RateAid):
         body, time, value = self.body, record.time, reading[0]
         noise = self._noise(time, value, reading[1], "yaw_rate" in record.configured)
         body.turn_until = time + ALIVE_FOR
-        if body.gyro_doubted_at > self._relearning_until and time < body.gyro_until:
-            self._relearn_bias(time)
         if self._is_gyro:
             body.gyro_until = time + 0.05 + 2 * self.interval
             if (
@@ -226,14 +246,6 @@ class TurnAid(RateAid):
         if not self._defer(record, value, noise, _BLOCK):
             self._refresh(time, value, leads=not body.still)
             self._fuse(record, value, noise)
-
-    def _relearn_bias(self, time: float) -> None:
-        """Allow that the gyro's bias has jumped. The wheels' goes too, since it may have taken the blame."""
-        body, self._relearning_until = self.body, time + _RELEARNING_TIME
-        if self._bias is not None:
-            lacking = max(_BIAS_JUMP**2 - body.belief.covariance.item(self._bias, self._bias), 0.0)
-            with body.edit() as edit:
-                edit.widen_together({self._bias: 1.0, self.state: -float(self._is_gyro and not body.still)}, lacking)
 
     def _apply_beside_gyro(self, record: Record, value: float, noise: float) -> None:
         if self._defer(record, value, noise, _BLOCK_BESIDE_GYRO):

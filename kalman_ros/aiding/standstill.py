@@ -45,7 +45,7 @@ class StandstillAid(Aid):
         # The gyro or the fixes may know that it is being turned or carried.
         turn = abs(body.belief.mean.item(YAW_RATE))
         if self._has_new_bias(time, turn):
-            body.gyro_doubted_at, body.turning_until = time, NEVER
+            body.calibration_doubted_at, body.turning_until = time, NEVER
             body.set_still(True)
         moved = turn > _TURNING or time < body.turning_until or body.doubt > _CARRIED_DOUBT
         still = time - self._quiet_since >= _SETTLING_TIME and not moved

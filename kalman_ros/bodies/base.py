@@ -55,8 +55,8 @@ class Body:
         self.still = False
         self.doubt = 0.0
         """How much the dead reckoning slides beyond its model, in m²/s, as the fixes show."""
-        self.gyro_doubted_at = NEVER
-        """When there was last a sign that a gyro's bias is no longer what was learned."""
+        self.calibration_doubted_at = NEVER
+        """When there was last a sign that a scale or a bias is no longer what was learned."""
         self.odometry_yaw = 0.0
         self.fix_until = self.speed_until = self.turn_until = self.gyro_until = self.heading_until = NEVER
         self.still_until = self.turning_until = NEVER
