@@ -1,11 +1,14 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from support.drives import scenario
 
 from kalman_ros.config.file import read_parameters
 from kalman_ros.offline.simulate import write_drive
+from kalman_ros.offline.tune.run import _is_worth_it
+from kalman_ros.offline.tune.trial import Score
 
 
 @pytest.mark.parametrize("name", ["ground_vehicle", "car_2d", "train"])
@@ -86,6 +89,7 @@ def test_tune_finds_the_drift_when_given_the_truth(kalman_ros, tmp_path):
     tuned = read_parameters(tmp_path / "robot.yaml")
     assert (tuned["sensors.gps.stddev"], tuned["sensors.gps.drift_stddev"]) == pytest.approx((0.5, 0.8), rel=0.25)
     assert tuned["sensors.gps.drift_time"] < 15
+    assert tuned["sensors.wheels.stddev"] == pytest.approx([drive.speed_noise] * 2, rel=0.25)
     assert re.search(r"RMSE \(m\) +[\d.]+ +[\d.]+", outcome.out)
 
 
@@ -93,3 +97,11 @@ def test_tune_keeps_the_defaults_where_the_data_cannot_tell(kalman_ros, tmp_path
     write_drive(tmp_path / "bag", scenario(duration=4))
     assert "under 100 readings" in kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml").out
     assert not [key for key in read_parameters(tmp_path / "robot.yaml") if key.endswith("stddev")]
+
+
+@pytest.mark.parametrize(("of_fixes", "is_taken"), [(0.85, True), (0.8, False)])
+def test_tune_takes_no_gain_of_the_wheels_that_the_fixes_pay_for(of_fixes, is_taken):
+    def score(wheels, gps):
+        return Score(np.full(3, 1000 * wheels + 100 * gps), np.full(3, 1100), {"wheels": wheels, "gps": gps}, {}, {})
+
+    assert _is_worth_it(score(2.4, 0.85), score(3.5, of_fixes)) == is_taken

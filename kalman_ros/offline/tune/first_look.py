@@ -12,6 +12,7 @@ from kalman_ros.aiding.fix_noise import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.estimate import Estimate
+from kalman_ros.maths import Array
 from kalman_ros.offline.scoring import Scorer
 from kalman_ros.offline.tune.trial import Trials
 from kalman_ros.records import FUSED, Record
@@ -112,12 +113,12 @@ def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[st
     groups: list[tuple[str, ...]] = [group for group in (("x", "y"), ("vx", "vy")) if set(group) <= set(rows)]
     groups += [(quantity,) for quantity in rows if quantity in use and not any(quantity in group for group in groups)]
     for group in groups:
-        times, values, noises, _ = rows[group[0]].T
+        times, _, noises, _ = rows[group[0]].T
         if group[0] in ("yaw", "side_speed"):
             continue  # a compass is wrong by its disturbance, not by white noise
         stddev = math.sqrt(np.median(noises))
         if group[0] in _RATES:
-            rough = np.diff(values, 2)[values[1:-1] != 0]  # encoders at rest have no noise to show
+            rough = _second_differences([rows[quantity][:, 1] for quantity in group])
             if (
                 np.median(np.diff(times)) > _DENSE_INTERVAL
                 or len(rough) < _LEAST_READINGS
@@ -130,6 +131,15 @@ def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[st
         # The roughness of quick readings gives their noise outright.
         knob = Knob(f"sensors.{name}.stddev", stddev, slots, len(use), is_set=True, is_searched=group[0] not in _RATES)
         look.knobs.append(knob)
+
+
+def _second_differences(axes: list[Array]) -> Array:
+    """Return those of a rate, or of a velocity in the map along its own direction, where the wheels' noise lies."""
+    values = axes[0] + 1j * axes[1] if len(axes) == 2 and len(axes[0]) == len(axes[1]) else axes[0]
+    middle = values[1:-1]
+    moving = middle != 0  # encoders at rest have no noise to show
+    along: Array = (np.diff(values, 2)[moving] * np.abs(middle[moving]) / middle[moving]).real
+    return along
 
 
 def _gps_knobs(

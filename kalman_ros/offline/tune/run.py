@@ -1,5 +1,6 @@
 """The tune command."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from kalman_ros.offline.tune.trial import FIT_SHARE, Score, Trials
 from kalman_ros.tables import text_table
 
 _LEAST_GAIN = 0.005  # in the log-likelihood of a reading
+_TOLERATED_SENSOR_LOSS = 0.02  # in the same, so that a quick sensor's gain cannot hide what the fixes lose
 _HONEST, _TOLERATED_LOSS = 0.9, 1.05
 
 
@@ -25,17 +27,18 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
     trials = Trials(recording, (read_truth(truth), truth) if truth else None)
     look = first_look(trials)
     with workers(trials) as team:
-        (start,) = team.score([{**look.calibration, **knob_values(look.knobs)}])
+        measured = {**look.calibration, **knob_values(look.knobs)}
+        (start,) = team.score([measured])
         knobs = search(team, look.calibration, look.knobs, start)
         fitted = {**look.calibration, **knob_values(knobs)}
         before, after = team.score([{}, fitted], whole=True)
-    kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
+        kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
+        if fitted != measured and not _is_worth_it(before, after):
+            fitted, (after,) = measured, team.score([measured], whole=True)
+            kept = [*look.kept, "the process noise, and all else that is searched: its best values failed on the rest."]
     if not _is_worth_it(before, after):
-        fitted, after, kept = (
-            {},
-            before,
-            ["everything: the fitted values did no better than what the filter learns as it runs."],
-        )
+        fitted, after = {}, before
+        kept = ["everything: the fitted values did no better than what the filter learns as it runs."]
     comparison = _comparison(before, after)
     heading = [
         f"Fitted by kalman-ros tune to the first {FIT_SHARE:.0%} of {recording.bag.path.absolute().name}. On the rest:",
@@ -58,7 +61,11 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
 
 
 def _is_worth_it(before: Score, after: Score) -> bool:
-    """The rest of the bag has a veto: it never chooses between values, only whether to take any."""
+    """The rest of the bag has a veto: it never chooses between values, only whether to take them."""
+    if any(
+        after.by_sensor.get(name, -math.inf) < old - _TOLERATED_SENSOR_LOSS for name, old in before.by_sensor.items()
+    ):
+        return False
     gain = (after.log_likelihood[2] - before.log_likelihood[2]) / max(after.readings[2], 1)
     return bool(gain >= _LEAST_GAIN) and all(
         new["inside_95"] >= min(old["inside_95"], _HONEST) and new["rmse"] <= _TOLERATED_LOSS * old["rmse"]

@@ -47,7 +47,7 @@ class Workers:
 def workers(trials: Trials) -> Iterator[Workers]:
     with (
         multiprocessing.get_context("fork").Pool(2, _start_worker, (trials,)) as pool,
-        tqdm(total=_MOST_PAIRS + 2, desc="Fitting", unit=" steps", leave=False, mininterval=1.0) as progress,
+        tqdm(total=_MOST_PAIRS + 3, desc="Fitting", unit=" steps", leave=False, mininterval=1.0) as progress,
     ):
         yield Workers(pool, progress)
 

@@ -1,6 +1,7 @@
 """One replay with candidate parameters, scored by the likelihood of its residuals."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
@@ -30,6 +31,8 @@ class Score:
 
     log_likelihood: Array
     readings: Array
+    by_sensor: dict[str, float]
+    """The mean log-likelihood of each sensor's readings on the rest."""
     held_out: dict[str, float]
     """Errors against the truth on the rest, where there is one."""
     overall: dict[str, float]
@@ -70,12 +73,18 @@ class Trials:
     def score(self, changes: Mapping[str, Any], whole: bool = False) -> Score:
         start, half = self.recording.bag.start_ns / 1e9, max(self.fit_seconds / 2, 1e-9)
         sums, counts = [0.0] * 3, [0] * 3
+        rest_sums: dict[str, float] = defaultdict(float)
+        rest_counts: Counter[str] = Counter()
 
         def add(record: Record) -> None:
             part = min(int((record.arrival - start) / half), 2)
             for residual, variance in record.independent_parts():
-                sums[part] += _log_likelihood(residual * residual / variance, math.log(variance), 1, math.log1p)
+                value = _log_likelihood(residual * residual / variance, math.log(variance), 1, math.log1p)
+                sums[part] += value
                 counts[part] += 1
+                if part == 2:
+                    rest_sums[record.sensor] += value
+                    rest_counts[record.sensor] += 1
 
         _, scorer = self.replay(changes, whole, add)
         held_out: dict[str, float] = {}
@@ -93,7 +102,8 @@ class Trials:
                     "rmse": float(np.sqrt(np.mean(errors.distances[rest] ** 2))),
                     "inside_95": float(np.mean(errors.squared_deviations[rest] < CHI_SQUARE_95)),
                 }
-        return Score(np.array(sums), np.array(counts), held_out, overall)
+        by_sensor = {sensor: rest_sums[sensor] / count for sensor, count in rest_counts.items()}
+        return Score(np.array(sums), np.array(counts), by_sensor, held_out, overall)
 
 
 def _log_likelihood(squared_deviation: Any, log_determinant: Any, size: int, log1p: Callable[[Any], Any]) -> Any:
