@@ -56,21 +56,23 @@ class Belief(ABC):
         """Come back to a snapshot."""
 
 
-def invert(covariance: Array, noise: Array) -> tuple[Array, bool]:
-    """Return S⁻¹, and whether subtracting K S Kᵀ from P will keep its precision.
+def invert(spread: Array, noise: Array) -> tuple[Array, bool]:
+    """Return S⁻¹ for S = spread + noise, and whether subtracting K S Kᵀ from P will keep its precision.
 
     It will not where the noise is a minute share of S. One and two values are written out,
     because NumPy's general routines cost more than the rest of the update.
     """
-    if len(covariance) == 2:
-        (a, b), (_, d) = covariance.tolist()
+    if len(spread) == 2:
+        (a, b), (_, d) = spread.tolist()
         (p, q), (_, r) = noise.tolist()
+        a, b, d = a + p, b + q, d + r
         if 0 < a < 1e6 * p and d < 1e6 * (r - q * q / p) and 1e-6 * d < (rest := d - b * b / a):
             inverse = np.empty((2, 2))
             inverse[0, 0], inverse[1, 1] = d / a / rest, 1 / rest
             inverse[0, 1] = inverse[1, 0] = -b / a / rest
             return inverse, True
-    elif len(covariance) == 1 and 0 < covariance.item() < 1e6 * noise.item():
+    covariance = spread + noise
+    if len(covariance) == 1 and 0 < covariance.item() < 1e6 * noise.item():
         return 1.0 / covariance, True
     if not np.isfinite(covariance).all():
         raise InputError("the result of observes, and its Jacobian, must be finite")

@@ -58,9 +58,8 @@ class Gaussian(Belief):
             wrap_rows(residual, observation._angles)
         seen = jacobian.dot(self.covariance)
         cross = seen.T
-        covariance = jacobian.dot(cross)
-        covariance += noise
-        inverse, precise = invert(covariance, noise)
+        spread = jacobian.dot(cross)
+        inverse, precise = invert(spread, noise)
         gain = cross.dot(inverse)
         if precise:
             self.covariance = self.covariance - gain.dot(seen)
@@ -69,7 +68,7 @@ class Gaussian(Belief):
         self.mean = self.mean + gain.dot(residual)
         if self.angles:
             wrap_rows(self.mean, self.angles)
-        return Innovation(residual, covariance, gain, inverse)
+        return Innovation(residual, spread, noise, gain, inverse)
 
     def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
         variance = spread + noise

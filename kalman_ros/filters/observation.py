@@ -67,16 +67,19 @@ def measure_columns(observation: Observation, states: Array, size: int) -> Array
 class Innovation:
     """How one measurement compared with what the filter expected."""
 
-    __slots__ = ("_inverse", "covariance", "gain", "residual")
+    __slots__ = ("_inverse", "_noise", "_spread", "gain", "residual")
 
-    def __init__(self, residual: Array, covariance: Array, gain: Array, inverse: Array) -> None:
+    def __init__(self, residual: Array, spread: Array, noise: Array, gain: Array, inverse: Array) -> None:
         self.residual = residual
         """Measured minus expected, shape (m,)."""
-        self.covariance = covariance
-        """The covariance expected of the residual, S, shape (m, m)."""
         self.gain = gain
         """The Kalman gain K, shape (n, m). For particles, the gain that their spread implies."""
-        self._inverse = inverse
+        self._spread, self._noise, self._inverse = spread, noise, inverse
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance expected of the residual, S, shape (m, m)."""
+        return self._spread + self._noise
 
     @property
     def test_ratio(self) -> float:

@@ -45,12 +45,12 @@ class Cloud(Belief):
         expected, deviations = self._centre(readings, observation._angles)
         residual = wrap_rows(measured - expected, observation._angles)
         weighted = deviations * self.weights
-        covariance, cross = weighted @ deviations.T + noise, self._deviations @ weighted.T
-        inverse, _ = invert(covariance, noise)
+        spread, cross = weighted @ deviations.T, self._deviations @ weighted.T
+        inverse, _ = invert(spread, noise)
         gain = cross @ inverse
         if not self._reweigh(wrap_rows(measured[:, None] - readings, observation._angles), noise):
             self._settle(self.particles + gain @ (residual[:, None] - deviations + self._draw(noise)))
-        return Innovation(residual, covariance, gain, inverse)
+        return Innovation(residual, spread, noise, gain, inverse)
 
     def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
         # A stream of readings that are each sharper than the cloud would wear it away too.

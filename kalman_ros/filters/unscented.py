@@ -68,10 +68,9 @@ class Unscented(Gaussian):
         deviations = wrap_rows(readings - readings[:, :1], observation._angles)
         residual = wrap_rows(measured - readings[:, 0] - deviations.dot(self._weights), observation._angles)
         reading_root, state_root = deviations.dot(self._to_root), offsets.dot(self._to_root)
-        covariance = reading_root.dot(reading_root.T)
-        covariance += noise
+        spread = reading_root.dot(reading_root.T)
         cross = state_root.dot(reading_root.T)
-        inverse, precise = invert(covariance, noise)
+        inverse, precise = invert(spread, noise)
         gain = cross.dot(inverse)
         if precise:
             self.covariance = self.covariance - gain.dot(cross.T)
@@ -79,4 +78,4 @@ class Unscented(Gaussian):
             left = state_root - gain.dot(reading_root)
             self.covariance = repaired(left @ left.T + gain @ noise @ gain.T)
         self.mean = wrap_rows(self.mean + gain.dot(residual), self.angles)
-        return Innovation(residual, covariance, gain, inverse)
+        return Innovation(residual, spread, noise, gain, inverse)
