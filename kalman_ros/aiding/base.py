@@ -8,6 +8,8 @@ from kalman_ros.records import Record
 
 ALIVE_FOR = 3.0
 """Seconds of silence after which a quantity no longer counts as measured."""
+BEYOND_BIAS = 0.06
+"""A yaw rate, in rad/s, that is too large to be a gyro's bias."""
 
 
 class Aid(ABC):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from kalman_ros.aiding.base import ALIVE_FOR, Aid
+from kalman_ros.aiding.base import ALIVE_FOR, BEYOND_BIAS, Aid
 from kalman_ros.aiding.rates import RateAid
 from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.config.schema import SensorConfig
@@ -14,7 +14,6 @@ _SETTLING_TIME = 0.3
 _AVERAGING_TIME = 0.5
 _CLEARLY_MOVING = 0.25
 _CREEP = 0.004  # m/s or rad/s
-_TURNING = 0.06  # rad/s: more than a gyro's bias
 _SLOW_TURN_TIME = 3.0
 _CARRIED_DOUBT = 1.0  # m²/s
 
@@ -42,12 +41,12 @@ class StandstillAid(Aid):
             self._quiet_since = math.inf
         elif self._quiet_since == math.inf:
             self._quiet_since = time
-        # The gyro or the fixes may know that it is being turned or carried.
         turn = abs(body.belief.mean.item(YAW_RATE))
         if self._has_new_bias(time, turn):
             body.calibration_doubted_at, body.turning_until = time, NEVER
             body.set_still(True)
-        moved = turn > _TURNING or time < body.turning_until or body.doubt > _CARRIED_DOUBT
+        # The gyro or the fixes may know that it is being turned or carried.
+        moved = turn > BEYOND_BIAS or time < body.turning_until or body.doubt > _CARRIED_DOUBT
         still = time - self._quiet_since >= _SETTLING_TIME and not moved
         if still:
             body.still_until = time + min(0.2 + 2 * interval, ALIVE_FOR)
@@ -57,7 +56,7 @@ class StandstillAid(Aid):
     def _has_new_bias(self, time: float, turn: float) -> bool:
         """Say whether the gyro has shown a slow turn on resting wheels for too long to be one."""
         is_turning = turn > 2 * _CREEP or time < self.body.turning_until + _SETTLING_TIME
-        is_odd = is_turning and turn <= _TURNING and self._quiet_since <= time < self.body.gyro_until
+        is_odd = is_turning and turn <= BEYOND_BIAS and self._quiet_since <= time < self.body.gyro_until
         self._slow_turn_since = min(self._slow_turn_since, time) if is_odd else math.inf
         if time - self._slow_turn_since <= _SLOW_TURN_TIME:
             return False
