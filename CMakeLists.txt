@@ -29,7 +29,7 @@ function(install_executable name module)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-install_executable(kalman-ros kalman_ros.cli.main)
+install_executable(kalman-ros kalman_ros.tools.cli.main)
 install_executable(kalman_node kalman_ros.ros.main)
 install_executable(kalman_simulator kalman_ros.ros.simulator)
 

@@ -16,13 +16,13 @@ use_one_blas_thread()
 
 import numpy as np
 
-from kalman_ros.bags.reader import Bag
 from kalman_ros.config.file import read_parameters
 from kalman_ros.config.schema import Features
-from kalman_ros.offline.recording import Recording
-from kalman_ros.offline.replay import ReplayOptions, replay
-from kalman_ros.offline.tune.run import tune
-from kalman_ros.tables import text_table
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.replay import ReplayOptions, replay
+from kalman_ros.tools.tables import text_table
+from kalman_ros.tools.tune.run import tune
 
 # robot_localization 3.6.0 with its default process noise: RMSE in metres. docs/accuracy.md has the method.
 REFERENCE = {

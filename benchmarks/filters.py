@@ -13,7 +13,7 @@ import numpy as np
 from filterpy import kalman as filterpy
 
 import kalman_ros
-from kalman_ros.tables import text_table
+from kalman_ros.tools.tables import text_table
 
 DT = 0.1
 

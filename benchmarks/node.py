@@ -27,13 +27,13 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from reference_load import reference_load
 
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.decode import DECODERS
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.interfaces import LATCHED, find_interface
-from kalman_ros.simulation.drive import GPS, IMU, ODOM, STATIC, drive
-from kalman_ros.simulation.faults import faulty_drive
-from kalman_ros.tables import text_table
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.decode import DECODERS
+from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, drive
+from kalman_ros.tools.simulation.faults import faulty_drive
+from kalman_ros.tools.tables import text_table
 
 WARM_UP = 5.0
 IDLE = [sys.executable, str(Path(__file__).with_name("idle_node.py"))]

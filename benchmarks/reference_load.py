@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from kalman_ros.simulation.scenario import SCENARIOS, Scenario
+from kalman_ros.tools.simulation.scenario import SCENARIOS, Scenario
 
 
 def reference_load(duration: float, times: float = 1.0) -> Scenario:

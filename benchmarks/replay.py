@@ -19,18 +19,18 @@ from reference_load import reference_load
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
-from kalman_ros.bags.reader import Bag
-from kalman_ros.offline.recording import Recording
-from kalman_ros.offline.replay import ReplayOptions, replay
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.tables import text_table
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.replay import ReplayOptions, replay
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.tables import text_table
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 # A child's own peak: getrusage would count this process's memory, from before the exec.
 MEASURED = """
 import re, sys, time
-from kalman_ros.cli.main import main
-import kalman_ros.offline.replay
+from kalman_ros.tools.cli.main import main
+import kalman_ros.tools.replay
 start = time.process_time()
 main(sys.argv[1:])
 print(time.process_time() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])

@@ -17,17 +17,17 @@ import numpy as np
 import psutil
 from reference_load import reference_load
 
-from kalman_ros.bags.reader import Bag
 from kalman_ros.config.parse import parse_config
-from kalman_ros.fusion.estimator import Estimator
-from kalman_ros.offline.playback import filtered
-from kalman_ros.offline.recording import Recording
-from kalman_ros.offline.replay import ReplayOptions, replay
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.simulation.drive import GPS, IMU, ODOM, drive
-from kalman_ros.simulation.scenario import SCENARIOS, Leg
-from kalman_ros.tables import text_table
-from kalman_ros.wire import messages as kinds
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.replay import ReplayOptions, replay
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, drive
+from kalman_ros.tools.simulation.scenario import SCENARIOS, Leg
+from kalman_ros.tools.tables import text_table
 
 SEEDS = range(5)
 VEHICLE = SCENARIOS["ground_vehicle"]

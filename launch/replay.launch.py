@@ -25,8 +25,8 @@ def _picked_topics(bag: Path, files: list[str]) -> tuple[dict[str, str], list[st
     """Choose topics from the bag as `kalman-ros replay` does, where its reader is installed."""
     if find_spec("rosbags") is None:
         return {}, []
-    from kalman_ros.bags.reader import Bag
-    from kalman_ros.offline.topics import pick_topics
+    from kalman_ros.formats.bags.reader import Bag
+    from kalman_ros.tools.topics import pick_topics
 
     given = read_parameters(Path(files[0])) if files else {}
     with Bag(bag) as opened:

@@ -17,7 +17,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import NavSatFix
 
 from kalman_ros.geo.datum import Datum
-from kalman_ros.simulation.scenario import DATUM
+from kalman_ros.tools.simulation.scenario import DATUM
 
 DURATION = 20.0
 START_UP = 3.0

@@ -4,15 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from kalman_ros.bags.reader import Bag
 from kalman_ros.config.reference import markdown_table
-from kalman_ros.files.truth import read_truth
-from kalman_ros.offline.playback import filtered
-from kalman_ros.offline.recording import Recording
-from kalman_ros.offline.report.plots import path_figure
-from kalman_ros.offline.report.trace import Trace
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.simulation.scenario import SCENARIOS, Leg
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.truth import read_truth
+from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.report.plots import path_figure
+from kalman_ros.tools.report.trace import Trace
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.scenario import SCENARIOS, Leg
 
 DOCS = Path(__file__).parents[1] / "docs"
 LEGS = (Leg(45, 2.0), Leg(8, 2.0, 0.2), Leg(6, 2.0), Leg(8, 2.0, 0.2), Leg(50, 2.0))

@@ -8,9 +8,9 @@ import pytest
 from kalman_ros.config.file import flatten
 from kalman_ros.config.parse import parse_config
 from kalman_ros.config.reference import markdown_table
-from kalman_ros.files.yaml_file import parse_yaml
-from kalman_ros.fusion.estimator import Estimator
-from kalman_ros.simulation.faults import FAULTS
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.yaml_file import parse_yaml
+from kalman_ros.tools.simulation.faults import FAULTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

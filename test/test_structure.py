@@ -10,26 +10,31 @@ import kalman_ros
 PACKAGE = Path(__file__).parents[1] / "kalman_ros"
 # Each part may import only those on the first line and on the lines above its own.
 LAYERS = [
-    "errors maths threads tables problems records wire",
-    "checks drawing files geo",
-    "models bags",
+    "errors maths threads problems records formats.wire",
+    "checks formats geo",
+    "models formats.bags",
     "filters",
     "config",
     "bodies",
     "aiding",
     "sensors",
-    "fusion simulation",
-    "outputs examples migration",
-    "offline",
+    "estimator tools.simulation",
+    "config.migration",
+    "tools",
     "ros",
-    "cli",
+    "tools.cli",
 ]
 LEVELS = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
 
 
+def part_of(name):
+    """A folder, or one inside it that has a layer of its own."""
+    return ".".join(name[:2]) if ".".join(name[:2]) in LEVELS else name[0]
+
+
 def imports():
     for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        part = part_of(path.relative_to(PACKAGE).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if part != "__init__" else ():
             if isinstance(node, ast.ImportFrom | ast.Import):
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
@@ -37,13 +42,13 @@ def imports():
 
 
 def test_imports_point_one_way():
-    ours = {(part, name[1]) for part, name in imports() if name[0] == "kalman_ros" and len(name) > 1}
+    ours = {(part, part_of(name[1:])) for part, name in imports() if name[0] == "kalman_ros" and len(name) > 1}
     assert {(part, other) for part, other in ours if part != other and LEVELS[other] >= max(LEVELS[part], 1)} == set()
 
 
 def test_ros_and_rosbags_each_stay_in_one_part():
     assert {part for part, name in imports() if name[0] in ("rclpy", "launch") or name[0].endswith("_msgs")} == {"ros"}
-    assert {part for part, name in imports() if name[0] == "rosbags"} == {"bags"}
+    assert {part for part, name in imports() if name[0] == "rosbags"} <= {"formats.bags"}
 
 
 def test_the_library_loads_nothing_heavy():

@@ -13,10 +13,10 @@ from kalman_ros.filters.belief import Belief
 from kalman_ros.filters.gaussian import Gaussian
 from kalman_ros.filters.particle import Cloud
 from kalman_ros.filters.unscented import Unscented
+from kalman_ros.formats.wire.messages import Motion, Scalar
 from kalman_ros.maths import Array, rotate
 from kalman_ros.models.base import Model
 from kalman_ros.models.padded import Padded
-from kalman_ros.wire.messages import Motion, Scalar
 
 KNOWN = 1e-10
 """The variance of what is known by definition. Not zero, so that covariances still factorise."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from kalman_ros.bodies.base import Body
 from kalman_ros.bodies.kinematics import FLAT_VARIANCE, Kinematics, planar_covariance
+from kalman_ros.formats.wire.messages import Motion, Scalar
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, Array, rotate
-from kalman_ros.wire.messages import Motion, Scalar
 
 _VX, _VY = 2, 3
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_ros.formats.wire.messages import Floats
 from kalman_ros.maths import Array
-from kalman_ros.wire.messages import Floats
 
 FLAT_VARIANCE = 1e-6
 """For axes that are not estimated. The map is a plane, so they are zero by definition."""

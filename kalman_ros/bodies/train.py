@@ -8,10 +8,10 @@ import numpy as np
 from kalman_ros.bodies.base import Body
 from kalman_ros.bodies.kinematics import FLAT_VARIANCE, Kinematics, Sighting, planar_covariance
 from kalman_ros.config.schema import Config
+from kalman_ros.formats.wire.messages import Motion, Scalar
 from kalman_ros.geo.track import Track
 from kalman_ros.maths import Array, wrap
 from kalman_ros.models.base import Model
-from kalman_ros.wire.messages import Motion, Scalar
 
 TRACK_STDDEV = 1.5
 """How far a mapped line may be from the rails, in metres."""

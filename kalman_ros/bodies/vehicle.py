@@ -9,11 +9,11 @@ from kalman_ros.bodies.base import KNOWN, NEVER, Body
 from kalman_ros.bodies.edit import Edit
 from kalman_ros.bodies.kinematics import FLAT_VARIANCE, Kinematics, Sighting, planar_covariance
 from kalman_ros.config.schema import Config
+from kalman_ros.formats.wire.messages import Motion, Scalar
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, Array, rotate, wrap
 from kalman_ros.models.base import Model
 from kalman_ros.models.ground_vehicle import SPEED, YAW, YAW_RATE, GroundVehicle, X, Y
 from kalman_ros.models.searching_vehicle import ALIGN_COS, ALIGN_SIN, SIDE_SPEED, Mode, SearchingVehicle
-from kalman_ros.wire.messages import Motion, Scalar
 
 FOUND_STDDEV = 0.25  # radians: below this a filter linearised about the heading is safe
 LOST_STDDEV = 0.7

@@ -9,7 +9,7 @@ from typing import Any
 from kalman_ros.config.parse import suggestion
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.errors import InputError
-from kalman_ros.files.yaml_file import load_yaml, parse_yaml
+from kalman_ros.formats.yaml_file import load_yaml, parse_yaml
 
 SECTION = "ros__parameters"
 

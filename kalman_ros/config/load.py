@@ -9,7 +9,7 @@ from kalman_ros.config.file import parse_settings, read_parameters
 from kalman_ros.config.parse import parse_config
 from kalman_ros.config.schema import Config
 from kalman_ros.errors import InputError
-from kalman_ros.files.track import read_track
+from kalman_ros.formats.track import read_track
 from kalman_ros.geo.route import Route
 
 

@@ -8,7 +8,7 @@ from kalman_ros.config.file import WrongNodeError, format_parameters, read_param
 from kalman_ros.config.load import blaming
 from kalman_ros.config.parse import is_ros_parameter, parameters, parse_config
 from kalman_ros.config.schema import NODE_NAME
-from kalman_ros.files.yaml_file import parse_yaml
+from kalman_ros.formats.yaml_file import parse_yaml
 
 
 def _node_name(words: Sequence[str]) -> str:

@@ -136,6 +136,13 @@ class Frames:
     map: str = _setting("map", str, "The frame of the estimate.")
     odom: str = _setting("odom", str, "The frame that drifts but never jumps.")
     base: str = _setting("base_link", str, "The frame of the robot.")
+    world: str | None = _setting(
+        None,
+        str,
+        "The frame of `odometry/filtered` and `pose/filtered`. Default: `map`, but `odom` while another node owns "
+        "map → odom and no sensor here is in the map.",
+        choices=("map", "odom"),
+    )
 
 
 @dataclass

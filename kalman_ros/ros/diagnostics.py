@@ -9,8 +9,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from kalman_ros.fusion.estimate import Estimate
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.problems import Problem
 from kalman_ros.ros.inbox import Inbox, Source
 

@@ -7,8 +7,8 @@ from operator import itemgetter
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from kalman_ros.fusion.estimate import Estimate
-from kalman_ros.fusion.estimator import COMMAND_TYPES, Estimator
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import COMMAND_TYPES, Estimator
 from kalman_ros.problems import similar_topic_hint
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.interfaces import find_interface

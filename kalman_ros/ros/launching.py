@@ -12,7 +12,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from kalman_ros.config.schema import NODE_NAME
-from kalman_ros.simulation.scenario import DATUM
+from kalman_ros.tools.simulation.scenario import DATUM
 
 
 def shipped(name: str) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from kalman_ros.bodies.train import TrainBody
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.filters.particle import Cloud
-from kalman_ros.fusion.estimate import Estimate
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.maths import heading_quaternion
 from kalman_ros.records import FUSED, Record
-from kalman_ros.wire.encode import Writer
 
 PATH_POSES, FIXES, PARTICLES, TRACK_POINTS = 1000, 300, 300, 1000
 _GREEN, _RED, _GREY, _ORANGE = (0.1, 0.8, 0.3), (1.0, 0.15, 0.1), (0.7, 0.7, 0.7), (1.0, 0.6, 0.0)

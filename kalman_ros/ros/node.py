@@ -13,13 +13,13 @@ from kalman_ros.config.load import load_route
 from kalman_ros.config.parse import configures_sensors, parse_config
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.ros import parameters
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.loop import Loop
 from kalman_ros.ros.replies import Replies
 from kalman_ros.ros.services import offer_services
-from kalman_ros.wire import messages as kinds
 
 _HOUSEKEEPING_INTERVAL = 0.5
 _OPTIONAL = {

@@ -5,17 +5,17 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from kalman_ros.fusion.estimate import Estimate
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator import messages
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.estimator.local import LocalOdometry
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import encode
+from kalman_ros.formats.wire.messages import Fix
 from kalman_ros.geo.datum import Datum
-from kalman_ros.outputs import messages
-from kalman_ros.outputs.local import LocalOdometry
 from kalman_ros.records import Record
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.markers import Markers, Trail
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import encode
-from kalman_ros.wire.messages import Fix
 
 _TOPICS: dict[str, tuple[str, Any]] = {
     "odometry/filtered": (kinds.ODOMETRY, 10),

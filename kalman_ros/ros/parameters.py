@@ -10,7 +10,7 @@ from kalman_ros.config.parse import checked_value, is_ros_parameter, parameters
 from kalman_ros.config.reference import constraints
 from kalman_ros.config.schema import Config
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
 
 
 def given_values(node: Node) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import rclpy
 from rclpy.node import Node
 
 from kalman_ros.errors import InputError
+from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.ros.interfaces import LATCHED, find_interface
 from kalman_ros.ros.process import ros_context
-from kalman_ros.wire.encode import Writer
 
 _CLOCK_STEP = 0.005  # of the bag's time
 _SHORTEST_SLEEP = 0.002
@@ -61,7 +61,7 @@ def _play_once(
 
 def play(path: Path, rate: float, loop: bool, patience: float, ros_arguments: Sequence[str]) -> None:
     """Publish every topic of a bag whose type is installed, and /clock."""
-    from kalman_ros.bags.reader import Bag
+    from kalman_ros.formats.bags.reader import Bag
 
     with Bag(path) as bag, ros_context(ros_arguments):
         node, publishers = Node("kalman_player"), {}

@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from kalman_ros.config.parse import check_datum
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.geo.datum import Datum
 from kalman_ros.ros.interfaces import find_interface
 

@@ -20,12 +20,12 @@ def _run() -> None:
     import rclpy
     from rcl_interfaces.msg import ParameterDescriptor
 
+    from kalman_ros.formats.wire import messages as kinds
     from kalman_ros.ros.interfaces import LATCHED, find_interface
     from kalman_ros.ros.player import wait_for_listener
     from kalman_ros.ros.process import ros_context
-    from kalman_ros.simulation.drive import ODOM, STATIC, drive, odometry_transform
-    from kalman_ros.simulation.scenario import SCENARIOS
-    from kalman_ros.wire import messages as kinds
+    from kalman_ros.tools.simulation.drive import ODOM, STATIC, drive, odometry_transform
+    from kalman_ros.tools.simulation.scenario import SCENARIOS
 
     with ros_context(sys.argv[1:]):
         node = rclpy.create_node("kalman_simulator")

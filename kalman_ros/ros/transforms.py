@@ -6,14 +6,14 @@ from collections import deque
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from kalman_ros.fusion.estimate import Estimate
-from kalman_ros.fusion.estimator import Estimator
-from kalman_ros.outputs.frames import FrameTree
-from kalman_ros.outputs.messages import transforms_bytes
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.estimator.messages import transforms_bytes
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.decode import DecodeError, decode_transforms
 from kalman_ros.ros.fast_path import RawQueue
+from kalman_ros.ros.frames import FrameTree
 from kalman_ros.ros.interfaces import LATCHED, find_interface
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.decode import DecodeError, decode_transforms
 
 _LISTEN_FOR = 10.0
 _HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

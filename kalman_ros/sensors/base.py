@@ -12,12 +12,12 @@ from kalman_ros.bodies.train import TrainBody
 from kalman_ros.config.parse import suggestion
 from kalman_ros.config.schema import SENSOR_QUANTITIES, SensorConfig
 from kalman_ros.errors import InputError
+from kalman_ros.formats.wire.messages import Floats
 from kalman_ros.geo.datum import Datum
 from kalman_ros.problems import Problems
 from kalman_ros.records import Readings, Record
 from kalman_ros.sensors.covariance import variances
 from kalman_ros.sensors.mounting import AT_BASE, Mounting, StaticFrames, configured_mounting
-from kalman_ros.wire.messages import Floats
 
 _FRAME_PATIENCE = 2.0  # seconds that /tf_static may take to arrive
 _ABSURD = {"speed": 1e3, "side_speed": 1e3, "vx": 1e3, "vy": 1e3, "vz": 1e4, "yaw_rate": 1e3}

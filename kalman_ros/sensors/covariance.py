@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from kalman_ros.wire.messages import Floats
+from kalman_ros.formats.wire.messages import Floats
 
 UNMEASURED = 1e6
 """Drivers mark an axis that they do not measure with a variance of this or more."""

@@ -5,13 +5,13 @@ from typing import Any
 
 from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.config.schema import SensorConfig
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Fix
 from kalman_ros.geo.datum import Datum
 from kalman_ros.records import Record
 from kalman_ros.sensors.base import Invalid, Surroundings
 from kalman_ros.sensors.covariance import xy_covariance
 from kalman_ros.sensors.pose import PoseSensor
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.messages import Fix
 
 _NO_FIX, _STATUS_UNKNOWN, _COVARIANCE_UNKNOWN = -1, -2, 0
 _FARTHEST = 2_000_000.0  # from the datum, where the plane is already 5% out of scale

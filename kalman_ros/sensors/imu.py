@@ -11,13 +11,13 @@ from kalman_ros.aiding.rates import TurnAid
 from kalman_ros.bodies.base import Body
 from kalman_ros.bodies.vehicle import VehicleBody
 from kalman_ros.config.schema import SensorConfig
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Floats, Imu
 from kalman_ros.maths import wrap
 from kalman_ros.records import Record
 from kalman_ros.sensors.base import Sensor, Surroundings
 from kalman_ros.sensors.mounting import Mounting, is_rotation
 from kalman_ros.sensors.twist import turned_variance
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.messages import Floats, Imu
 
 _ABSENT = -1.0  # as the first element of a covariance
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)

@@ -7,9 +7,9 @@ import numpy as np
 from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
+from kalman_ros.formats.wire.messages import Floats, Transform
 from kalman_ros.geo.plane import PlanarPose
 from kalman_ros.maths import Array
-from kalman_ros.wire.messages import Floats, Transform
 
 _MAX_FRAMES = 10_000
 

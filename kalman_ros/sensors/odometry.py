@@ -6,14 +6,14 @@ from typing import Any
 
 from kalman_ros.bodies.base import Body
 from kalman_ros.config.schema import SensorConfig
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import NO_COVARIANCE, Odometry
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
 from kalman_ros.records import Record
 from kalman_ros.sensors.base import Invalid, Surroundings
 from kalman_ros.sensors.mounting import AT_BASE, is_rotation, yaw_of
 from kalman_ros.sensors.pose import PoseSensor
 from kalman_ros.sensors.twist import TwistSensor
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.messages import NO_COVARIANCE, Odometry
 
 _POSE = ("x", "y", "z", "yaw")
 _ZERO = (0.0, 0.0, 0.0)

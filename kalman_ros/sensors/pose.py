@@ -4,13 +4,13 @@ from typing import Any
 
 from kalman_ros.aiding.direct import DirectAid
 from kalman_ros.aiding.position import PositionAid
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Floats
 from kalman_ros.maths import wrap
 from kalman_ros.records import Record
 from kalman_ros.sensors.base import Sensor
 from kalman_ros.sensors.covariance import xy_covariance
 from kalman_ros.sensors.mounting import is_rotation, yaw_of
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.messages import Floats
 
 
 class PoseSensor(Sensor):

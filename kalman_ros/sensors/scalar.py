@@ -6,9 +6,9 @@ from typing import Any
 
 from kalman_ros.aiding.direct import DirectAid
 from kalman_ros.errors import InputError
+from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.records import Record
 from kalman_ros.sensors.base import Invalid, Sensor
-from kalman_ros.wire import messages as kinds
 
 
 class ScalarSensor(Sensor):

@@ -11,12 +11,12 @@ from kalman_ros.aiding.rates import RateAid, SpeedAid, TurnAid
 from kalman_ros.aiding.side_speed import SideSpeedAid
 from kalman_ros.aiding.standstill import StandstillAid
 from kalman_ros.bodies.vehicle import VehicleBody
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Floats
 from kalman_ros.maths import Array, rotate
 from kalman_ros.records import Readings, Record
 from kalman_ros.sensors.base import Sensor
 from kalman_ros.sensors.mounting import AT_BASE, Mounting
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.messages import Floats
 
 
 class TwistSensor(Sensor):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 import pytest
 from support.drives import scenario
 
-from kalman_ros.cli.main import main
-from kalman_ros.offline.simulate import write_drive
+from kalman_ros.tools.cli.main import main
+from kalman_ros.tools.simulate import write_drive
 
 
 class Outcome(NamedTuple):

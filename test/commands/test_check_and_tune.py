@@ -6,9 +6,9 @@ import pytest
 from support.drives import scenario
 
 from kalman_ros.config.file import read_parameters
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.offline.tune.run import _is_worth_it
-from kalman_ros.offline.tune.trial import Score
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.tune.run import _is_worth_it
+from kalman_ros.tools.tune.trial import Score
 
 
 @pytest.mark.parametrize("name", ["ground_vehicle", "car_2d", "train"])

@@ -1,7 +1,7 @@
 import pytest
 
 from kalman_ros.config.file import read_parameters
-from kalman_ros.migration.sensors import MASK
+from kalman_ros.config.migration.sensors import MASK
 
 
 def mask(*names):

@@ -12,14 +12,14 @@ from rosbags.highlevel import AnyReader
 from support import messages
 from support.drives import scenario
 
-from kalman_ros.bags.reader import Bag
-from kalman_ros.bags.writer import BagWriter
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.bags.writer import BagWriter
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.decode import DECODERS
+from kalman_ros.formats.wire.encode import encode
 from kalman_ros.geo.datum import Datum
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.simulation.scenario import DATUM, START_TIME
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.decode import DECODERS
-from kalman_ros.wire.encode import encode
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.scenario import DATUM, START_TIME
 
 
 def read_rows(path):
@@ -172,7 +172,7 @@ def test_a_gap_of_years_in_a_bag_is_not_ticked_through(kalman_ros, tmp_path):
 def test_an_interrupted_command_leaves_the_old_output(drive, tmp_path, number):
     output = tmp_path / "out.csv"
     output.write_text("old")
-    program = "import sys; from kalman_ros.cli.main import main; sys.exit(main())"
+    program = "import sys; from kalman_ros.tools.cli.main import main; sys.exit(main())"
     command = [
         sys.executable,
         "-c",

@@ -9,8 +9,8 @@ from support.drives import run, scenario
 from kalman_ros.config.schema import Features
 from kalman_ros.geo.route import Route
 from kalman_ros.geo.track import Track
-from kalman_ros.simulation.drive import GPS
-from kalman_ros.simulation.scenario import DATUM, START_TIME, Leg
+from kalman_ros.tools.simulation.drive import GPS
+from kalman_ros.tools.simulation.scenario import DATUM, START_TIME, Leg
 
 ALWAYS = ((0.0, math.inf),)
 

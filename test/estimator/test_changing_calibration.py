@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.drives import run, scenario
 
-from kalman_ros.simulation.drive import IMU, ODOM
-from kalman_ros.simulation.scenario import START_TIME, Leg
+from kalman_ros.tools.simulation.drive import IMU, ODOM
+from kalman_ros.tools.simulation.scenario import START_TIME, Leg
 
 
 def shifting_gyro(extra):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from support.drives import run, scenario
 
-from kalman_ros.simulation.drive import GPS, IMU, ODOM
-from kalman_ros.simulation.faults import FAULTS, ONSET
-from kalman_ros.simulation.scenario import DATUM, START_TIME, Leg
+from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM
+from kalman_ros.tools.simulation.faults import FAULTS, ONSET
+from kalman_ros.tools.simulation.scenario import DATUM, START_TIME, Leg
 
 DURATION = scenario().duration
 AT = ONSET * DURATION

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from support.messages import estimator, fix, motion, number, odometry, pose, states
 
 from kalman_ros import Model
-from kalman_ros.examples.textbook import building
-from kalman_ros.outputs.frames import FrameTree
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import Writer, encode, encode_transforms
-from kalman_ros.wire.messages import Imu, Transform
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import Writer, encode, encode_transforms
+from kalman_ros.formats.wire.messages import Imu, Transform
+from kalman_ros.ros.frames import FrameTree
+from kalman_ros.tools.examples.textbook import building
 
 T = 1000.0
 SPRING = {"linear__states": ["x", "v"], "linear__dynamics": [0, 1, 0, 0], "linear__control": [0, 1]}

@@ -10,8 +10,8 @@ from kalman_ros import InputError
 from kalman_ros.config.file import format_parameters, parse_settings, read_parameters
 from kalman_ros.config.parse import parameters, parse_config
 from kalman_ros.config.ros_arguments import tidy_arguments
-from kalman_ros.files.yaml_file import parse_yaml
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.yaml_file import parse_yaml
 
 CONFIG = Path(__file__).parents[2] / "config"
 

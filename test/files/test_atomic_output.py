@@ -4,7 +4,7 @@ import os
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.files.output import atomic_output, check_output
+from kalman_ros.formats.output import atomic_output, check_output
 
 
 def make_bag(folder, content="old"):

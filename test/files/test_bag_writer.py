@@ -6,9 +6,9 @@ import pytest
 import yaml
 from rosbags.highlevel import AnyReader
 
-from kalman_ros.bags.reader import Bag
-from kalman_ros.bags.writer import OWN_TYPES, BagWriter
 from kalman_ros.errors import InputError
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.bags.writer import OWN_TYPES, BagWriter
 
 NO_TRANSFORMS = b"\0\1\0\0\0\0\0\0"
 # The header, an empty status and names, a mean of [2.5], and an empty covariance.

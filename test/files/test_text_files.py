@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.files.text import read_text
+from kalman_ros.formats.text import read_text
 
 TEXT = "name: Süd\nangle: 5°\n"
 
@@ -40,7 +40,7 @@ def test_bad_path_is_refused(tmp_path, name, cause):
 
 def test_the_node_can_read_its_files_without_the_bag_libraries():
     code = (
-        "import sys; from kalman_ros.files import output, track, truth, yaml_file;"
+        "import sys; from kalman_ros.formats import output, track, truth, yaml_file;"
         "sys.exit(bool({'rosbags', 'lz4', 'scipy', 'matplotlib'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])

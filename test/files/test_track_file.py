@@ -3,8 +3,8 @@ import json
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.files import track
-from kalman_ros.files.track import read_track
+from kalman_ros.formats import track
+from kalman_ros.formats.track import read_track
 
 A, B, C = [11.5, 48.1], [11.6, 48.2], [12, 48.3]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.files.truth import read_truth
+from kalman_ros.formats.truth import read_truth
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from kalman_ros.errors import InputError
-from kalman_ros.files import yaml_file
-from kalman_ros.files.yaml_file import load_yaml, parse_yaml
+from kalman_ros.formats import yaml_file
+from kalman_ros.formats.yaml_file import load_yaml, parse_yaml
 
 
 @pytest.fixture(autouse=True, params=["CSafeLoader", "SafeLoader"])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from kalman_ros.examples import textbook
-from kalman_ros.examples.growth import growth_errors
+from kalman_ros.tools.examples import textbook
+from kalman_ros.tools.examples.growth import growth_errors
 
 
 def assert_close(actual, expected, decimals=6):

@@ -13,8 +13,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from support import messages
 
 from kalman_ros.config.parse import parameters, parse_config
-from kalman_ros.simulation.scenario import DATUM
-from kalman_ros.wire import messages as kinds
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.tools.simulation.scenario import DATUM
 
 CONFIG = Path(__file__).parents[2] / "config"
 

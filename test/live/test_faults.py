@@ -10,10 +10,10 @@ from support import messages
 from support.drives import scenario
 from support.graph import program, seconds
 
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.simulation.scenario import DATUM
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import Writer
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import Writer
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.scenario import DATUM
 
 
 def says(diagnostics, name, words):

@@ -7,12 +7,12 @@ import pytest
 from support import messages
 from support.graph import seconds
 
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import encode_transforms
+from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.geo.plane import PlanarPose
 from kalman_ros.sensors.mounting import yaw_of
-from kalman_ros.simulation.scenario import DATUM
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import encode_transforms
-from kalman_ros.wire.messages import Transform
+from kalman_ros.tools.simulation.scenario import DATUM
 
 MAP_ODOM, ODOM_BASE = ("map", "odom"), ("odom", "base_link")
 PARKED_AT = PlanarPose(3.0, -2.0, 1.0)

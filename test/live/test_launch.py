@@ -13,7 +13,7 @@ from support import messages  # noqa: E402
 from support.bag_replay import SPEED_UP, BagReplay  # noqa: E402
 from support.graph import seconds  # noqa: E402
 
-from kalman_ros.wire import messages as kinds  # noqa: E402
+from kalman_ros.formats.wire import messages as kinds  # noqa: E402
 
 
 def include(graph, name, **arguments):

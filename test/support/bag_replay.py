@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from kalman_ros.bags.reader import Bag
 from kalman_ros.config.file import format_parameters, read_parameters
-from kalman_ros.files.truth import read_truth
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.truth import read_truth
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.decode import DECODERS
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import CHI_SQUARE_95
-from kalman_ros.offline.playback import filtered
-from kalman_ros.offline.recording import Recording
-from kalman_ros.offline.simulate import write_drive
-from kalman_ros.simulation.scenario import DATUM, SCENARIOS, START_TIME
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.decode import DECODERS
+from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.scenario import DATUM, SCENARIOS, START_TIME
 from support.graph import seconds
 
 DURATION, SPEED_UP, RATE = 20.0, 2.0, 20.0

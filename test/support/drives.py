@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kalman_ros.config.parse import parse_config
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import CHI_SQUARE_95, wrap
-from kalman_ros.offline.playback import filtered
-from kalman_ros.offline.smoothing import smoothed
 from kalman_ros.sensors.mounting import yaw_of
-from kalman_ros.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH
-from kalman_ros.simulation.faults import faulty_drive, with_faults
-from kalman_ros.simulation.scenario import SCENARIOS, START_TIME
-from kalman_ros.wire import messages as kinds
+from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH
+from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
+from kalman_ros.tools.simulation.scenario import SCENARIOS, START_TIME
+from kalman_ros.tools.smoothing import smoothed
 
 WIRING = {
     ODOM: [("wheels", kinds.ODOMETRY)],

@@ -3,12 +3,12 @@
 import math
 
 from kalman_ros.config.parse import parse_config
-from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import encode
+from kalman_ros.formats.wire.messages import NO_COVARIANCE, Fix, Motion, Odometry, Pose, Scalar
 from kalman_ros.geo.datum import Datum
-from kalman_ros.simulation.scenario import DATUM
-from kalman_ros.wire import messages as kinds
-from kalman_ros.wire.encode import encode
-from kalman_ros.wire.messages import NO_COVARIANCE, Fix, Motion, Odometry, Pose, Scalar
+from kalman_ros.tools.simulation.scenario import DATUM
 
 
 def heading(yaw):

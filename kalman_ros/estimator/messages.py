@@ -1,0 +1,75 @@
+"""Estimates and records as CDR bytes."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from struct import Struct
+
+from kalman_ros.bodies.kinematics import Kinematics
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
+from kalman_ros.formats.wire.messages import Fix, Pose, Transform
+from kalman_ros.maths import heading_quaternion
+from kalman_ros.records import Record
+
+_FIX, _COVARIANCE_KNOWN = 0, 3
+_ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
+
+
+@cache
+def _layout(frames: tuple[str, ...], doubles: int, skipped: int = 0) -> tuple[Struct, bytes]:
+    """Return how to pack a stamp, then the given frame names, then doubles; and those names as bytes.
+
+    The messages of every tick are packed in one call. `skipped` bytes come before the stamp.
+    """
+    writer = Writer().numbers("B", 1, (0,) * (skipped + 8))
+    for frame in frames:
+        writer.text(frame)
+    names = writer.doubles((0.0,)).finish()[skipped + 12 : -8]
+    return Struct(f"<{skipped + 4}sii{len(names)}s{doubles}d"), names
+
+
+def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: str) -> bytes:
+    layout, names = _layout((frame, child_frame), 85)
+    x, y, z, yaw, pose_covariance, speed, side_speed, vz, yaw_rate, twist_covariance = motion
+    pose = (x, y, z, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2), *pose_covariance)
+    twist = (speed, side_speed, vz, 0.0, 0.0, yaw_rate, *twist_covariance)
+    return layout.pack(LITTLE_ENDIAN, *divmod(stamp_ns, 1_000_000_000), names, *pose, *twist)
+
+
+def transforms_bytes(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
+    if len(transforms) != 1:
+        return encode_transforms(transforms, stamp_ns)
+    _, parent, child, translation, rotation = transforms[0]
+    layout, names = _layout((parent, child), 7, skipped=4)
+    return layout.pack(LITTLE_ENDIAN + b"\1\0\0\0", *divmod(stamp_ns, 1_000_000_000), names, *translation, *rotation)
+
+
+def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
+    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance)
+    return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
+
+
+def fix_bytes(estimate: Estimate, altitude: float, stamp_ns: int, frame: str) -> bytes | None:
+    """Return the estimate as a NavSatFix, where its place on Earth is known."""
+    place = estimate.geographic
+    if place is None or estimate.datum is None:
+        return None
+    pose = estimate.kinematics.pose_covariance
+    covariance = (pose[0], pose[1], 0.0, pose[6], pose[7], 0.0, 0.0, 0.0, _ALTITUDE_VARIANCE)
+    altitude = estimate.datum.altitude if math.isnan(altitude) else altitude
+    return encode(kinds.FIX, Fix(0.0, frame, _FIX, *place, altitude, covariance, _COVARIANCE_KNOWN), stamp_ns)
+
+
+def state_bytes(estimate: Estimate, stamp_ns: int, frame: str) -> bytes:
+    covariance = (estimate.covariance + estimate.covariance.T) / 2
+    writer = Writer().header(stamp_ns, frame).text(estimate.status).texts(estimate.names)
+    return writer.sequence(estimate.mean.tolist()).sequence(covariance.ravel().tolist()).finish()
+
+
+def innovation_bytes(record: Record, frame: str) -> bytes:
+    writer = Writer().header(max(round(record.time * 1e9), 0), frame)
+    writer.text(record.sensor).text(record.verdict).text(record.reason)
+    writer.texts([part.quantity for part in record.parts]).sequence([part.residual for part in record.parts])
+    return writer.sequence(record.covariance).doubles((record.test_ratio,)).finish()

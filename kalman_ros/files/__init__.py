@@ -1,1 +1,0 @@
-"""Read the text files that users write, and write outputs safely. Needs only NumPy and PyYAML."""

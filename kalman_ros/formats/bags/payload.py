@@ -1,0 +1,54 @@
+"""Turn a recorded message into ROS 2 CDR."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from kalman_ros.formats.bags.storage import DAMAGE, ZSTD_MAGIC, Channel, decompress
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
+
+
+def ros2_type(recorded: str) -> str:
+    """Return the ROS 2 name of a type, such as nav_msgs/msg/Odometry for nav_msgs/Odometry."""
+    if recorded == "tf/tfMessage":
+        return "tf2_msgs/msg/TFMessage"
+    return recorded.replace("/", "/msg/") if recorded.count("/") == 1 else recorded
+
+
+def converter(channel: Channel) -> Callable[[bytes], bytes]:
+    """Return a function from a channel's payload to CDR, or to b"" where that cannot be done."""
+    if channel.encoding == "cdr":
+        return _from_cdr
+    if channel.encoding == "ros1":
+        return partial(_from_ros1, ros2_type(channel.type))
+    return lambda _: b""
+
+
+def _from_cdr(data: bytes) -> bytes:
+    # CDR starts with a zero, so a compressed message can be told without the bag's metadata.
+    if not data.startswith(ZSTD_MAGIC):
+        return data
+    try:
+        return decompress(data, "zstd")
+    except DAMAGE:
+        return b""
+
+
+def _from_ros1(message_type: str, data: bytes) -> bytes:
+    if message_type == "sensor_msgs/msg/Range":
+        data += bytes(4)  # ROS 2 added a variance, for which zero means unknown.
+    store = _typestore()
+    try:
+        return bytes(store.ros1_to_cdr(data, message_type))
+    except Exception:  # The generated converters raise many kinds, AssertionError among them.
+        return b""
+
+
+@cache
+def _typestore() -> "Typestore":
+    # Imported here because it is slow, and only ROS 1 bags need it.
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_JAZZY)

@@ -1,0 +1,121 @@
+"""CDR bytes to messages. The tests compare every decoder with rclpy's serialiser."""
+
+import struct
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Fix, Floats, Imu, Motion, Odometry, Pose, Scalar, Transform
+
+DecodeError = (struct.error, IndexError)
+"""What a decoder raises on bytes that are not such a message."""
+
+_PREFIX = 4  # the encapsulation header; alignment counts from after it
+
+
+def _layout(fields: str) -> tuple[Callable[..., tuple[Any, ...]], ...]:
+    """Return readers for big- and little-endian data, to be indexed by the second byte of a message."""
+    return struct.Struct(">" + fields).unpack_from, struct.Struct("<" + fields).unpack_from
+
+
+_STAMP, _LENGTH, _FLOAT, _STATUS = _layout("iII"), _layout("I"), _layout("f"), _layout("b")
+_DOUBLES = {count: _layout(f"{count}d") for count in (1, 6, 7, 12, 37, 42, 43, 85)}
+
+
+def _align(offset: int, size: int) -> int:
+    return offset + (_PREFIX - offset) % size
+
+
+@lru_cache(maxsize=256)
+def _frame_name(text: bytes) -> str:
+    return text.decode(errors="replace").rstrip("\0").lstrip("/")  # ROS 1 frames may start with a slash
+
+
+def _header(data: bytes, offset: int = _PREFIX) -> tuple[float, str, int]:
+    seconds, nanoseconds, length = _STAMP[data[1]](data, offset)
+    end = offset + 12 + length
+    return seconds + nanoseconds / 1e9, _frame_name(data[offset + 12 : end][:256]), end
+
+
+def _frame(data: bytes, offset: int) -> tuple[str, int]:
+    start = _align(offset, 4) + 4
+    end = start + _LENGTH[data[1]](data, start - 4)[0]
+    return _frame_name(data[start:end][:256]), end
+
+
+def _doubles(data: bytes, offset: int, count: int) -> Floats:
+    return _DOUBLES[count][data[1]](data, offset + (_PREFIX - offset) % 8)
+
+
+def _odometry(data: bytes) -> Odometry:
+    stamp, frame, offset = _header(data)
+    child, offset = _frame(data, offset)
+    v = _doubles(data, offset, 85)
+    return Odometry(stamp, frame, child, v[:3], v[3:7], v[7:43], v[43:46], v[46:49], v[49:])
+
+
+def _fix(data: bytes) -> Fix:
+    stamp, frame, offset = _header(data)
+    (status,) = _STATUS[data[1]](data, offset)
+    offset = _align(_align(offset + 1, 2) + 2, 8)
+    v = _doubles(data, offset, 12)
+    return Fix(stamp, frame, status, v[0], v[1], v[2], v[3:], data[offset + 96])
+
+
+def _imu(data: bytes) -> Imu:
+    stamp, frame, offset = _header(data)
+    v = _doubles(data, offset, 37)
+    return Imu(stamp, frame, v[:4], v[4:13], v[13:16], v[16:25], v[25:28], v[28:])
+
+
+def _pose(count: int, data: bytes) -> Pose:
+    stamp, frame, offset = _header(data)
+    v = _doubles(data, offset, count)
+    return Pose(stamp, frame, v[:3], v[3:7], v[7:] or kinds.NO_COVARIANCE)
+
+
+def _motion(count: int, stamped: bool, is_acceleration: bool, data: bytes) -> Motion:
+    stamp, frame, offset = _header(data) if stamped else (None, "", _PREFIX)
+    v = _doubles(data, offset, count)
+    return Motion(stamp, frame, v[:3], v[3:6], v[6:] or kinds.NO_COVARIANCE, is_acceleration)
+
+
+def _float(data: bytes) -> Scalar:
+    return Scalar(None, _doubles(data, _PREFIX, 1)[0])
+
+
+def _range(data: bytes) -> Scalar:
+    stamp, _, offset = _header(data)
+    offset = _align(offset + 1, 4)
+    lowest, highest, value = (_FLOAT[data[1]](data, offset + skip)[0] for skip in (4, 8, 12))
+    has_variance = len(data) >= offset + 20  # Humble's Range ends before it
+    return Scalar(stamp, value, lowest, highest, _FLOAT[data[1]](data, offset + 16)[0] if has_variance else 0.0)
+
+
+def decode_transforms(data: bytes) -> list[Transform]:
+    """Decode a tf2_msgs/TFMessage."""
+    transforms, offset = [], _PREFIX + 4
+    for _ in range(_LENGTH[data[1]](data, _PREFIX)[0]):
+        stamp, parent, offset = _header(data, offset)
+        child, offset = _frame(data, offset)
+        v = _doubles(data, offset, 7)
+        transforms.append(Transform(stamp, parent, child, v[:3], v[3:]))
+        offset = _align(offset, 8) + 56
+    return transforms
+
+
+DECODERS: dict[str, Callable[[bytes], Any]] = {
+    kinds.ODOMETRY: _odometry,
+    kinds.FIX: _fix,
+    kinds.IMU: _imu,
+    kinds.POSE: partial(_pose, 7),
+    kinds.POSE_WITH_COVARIANCE: partial(_pose, 43),
+    kinds.TWIST: partial(_motion, 6, False, False),
+    kinds.TWIST_STAMPED: partial(_motion, 6, True, False),
+    kinds.TWIST_WITH_COVARIANCE: partial(_motion, 42, True, False),
+    kinds.ACCEL: partial(_motion, 6, False, True),
+    kinds.ACCEL_STAMPED: partial(_motion, 6, True, True),
+    kinds.FLOAT: _float,
+    kinds.RANGE: _range,
+}

@@ -1,1 +1,0 @@
-"""An estimate as ROS messages and transforms, the same for the node and for a replay into a bag."""

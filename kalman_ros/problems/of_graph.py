@@ -1,0 +1,14 @@
+"""What can be wrong with topics, transforms and the node's own running."""
+
+WORDING = {
+    "silent": "nothing arrives on {topic}.{hint} Check {key}.",
+    "wrong_type": "{topic} has the type {found}, not {wanted}.{hint} Check {key}.",
+    "no_clock": "use_sim_time is set, but /clock stands still. Play the bag with --clock, or unset use_sim_time.",
+    "overload": "messages come faster than they can be fused, so the oldest are dropped. "
+    "Lower the sensor's rate, or raise `queue_size`.",
+    "bad_set_pose": "a pose to set was ignored. It must be finite, with a unit quaternion, in the frame '{frame}'.",
+    "other_parent": "the base hangs under '{parent}', not under frames.odom, so no transform is published. "
+    "Set frames.odom to that.",
+    "two_publishers": "another node also publishes {parent} → {child}. Change tf.mode, or stop the other.",
+}
+NOTES: tuple[str, ...] = ()

@@ -1,0 +1,61 @@
+"""What can be wrong with a sensor, a clock or the estimate."""
+
+WORDING = {
+    "undecodable": "a message could not be decoded. Check the type of its topic.",
+    "not_finite": "a message holds NaN, infinite or absurd values, and is not used. Check the driver.",
+    "out_of_range": "a reading is outside the sensor's own range, and is not used. Check what it points at.",
+    "no_fix": "the receiver reports no fix (status -1). Check the antenna and its view of the sky.",
+    "bad_coordinates": "a fix has NaN, out-of-range or (0, 0) coordinates, and is not used. Check the driver.",
+    "far_from_datum": "a fix is {distance} km from the datum, and is not used. Check `datum` and the receiver.",
+    "new_datum": "the fixes stay far from the first one, so the datum was moved to them. Set `datum` to pin it.",
+    "unknown_status": "the fix status is -2 (unknown). The fixes are used; have the driver set status.status.",
+    "no_altitude": "the altitude is NaN, so only the horizontal fix is used. Nothing needs changing.",
+    "repeated_fix": "the same fix is repeated, and is counted once. Have the driver publish new fixes only.",
+    "no_covariance": "the covariance is zero or unknown, so the noise is learned. "
+    "Set sensors.{source}.stddev if you know it.",
+    "bad_covariance": "the covariance is negative, NaN or asymmetric, and is taken as unknown. "
+    "Mend the driver, or set sensors.{source}.stddev.",
+    "huge_covariance": "the variance of {quantity} is 1e6 or more, so it is not used. "
+    "Leave it out of sensors.{source}.use, or set sensors.{source}.stddev.",
+    "nothing_measured": "a message holds none of the quantities in sensors.{source}.use. Check the driver.",
+    "bad_quaternion": "the orientation is not a unit quaternion, and is not used. "
+    "Mend the driver, or leave yaw out of sensors.{source}.use.",
+    "unknown_frame": "frame '{frame}' is not in /tf_static, and is taken as the base frame. "
+    "Publish it, or set sensors.{source}.offset.",
+    "tilted_imu": "gravity shows that the IMU's {axis} axis points up, and that is used. "
+    "Publish its frame on /tf_static, or set sensors.{source}.rotation.",
+    "compass_disturbed": "the compass disagrees with the motion, so its offset is learned anew. "
+    "Move it away from steel and motors, or set sensors.{source}.use to [yaw_rate].",
+    "pose_reset": "the odometry's pose jumped, and the jump is ignored. Check whether its driver restarted.",
+    "no_twist": "the twist is always zero while the pose moves, so the pose is differenced. "
+    "Have the driver fill in the twist.",
+    "late": "messages arrive {lag:.2f} s after their stamps, too late to use. "
+    "Raise `history` above that, or synchronise the clocks.",
+    "zero_stamp": "the stamps are zero, so arrival times are used. Have the driver set header.stamp.",
+    "frozen_stamp": "the stamps are frozen, so arrival times are used. Have the driver set header.stamp.",
+    "other_clock": "the stamps are on another clock, {lag:.1f} s from the arrival times, "
+    "so those are used. Synchronise the clocks.",
+    "future_stamp": "a stamp is {lead:.1f} s in the future, so its arrival time is used. Synchronise the clocks.",
+    "all_other_clock": "every stamp is far from its arrival time, so arrival times are used. "
+    "If this is a replay or a simulation, set use_sim_time and publish /clock.",
+    "clock_back": "the clock jumped back by {jump:.1f} s, so the filter started again. "
+    "That is normal when a bag loops or a simulator resets.",
+    "clock_forward": "the clock jumped forward by {jump:.0f} s, so the robot may be anywhere near. "
+    "Let the clock synchronise before starting.",
+    "outlier": "readings are far from the estimate, and are set aside. "
+    "If they are right, raise sensors.{source}.stddev or sensors.{source}.gate.",
+    "off_track": "fixes are {distance:.0f} m from the track, and are set aside. Check that `track` is this route.",
+    "recovered": "the readings kept disagreeing with the estimate, so it was moved to them. "
+    "Check for a wrong first fix, a carried robot or slipping wheels.",
+    "heading_lost": "the path driven points another way than the fixes, so the heading is searched again. "
+    "Check sensors' yaw_rate_scale and mounting.",
+    "parting": "the fixes and the dead reckoning keep parting, so the covariance is widened. "
+    "Look for slipping wheels, reflected signals, or a wrong scale or sign: kalman-ros check finds those.",
+    "turn_mismatch": "the yaw rate is {ratio:.3g} times the gyro's, so one of the two has the wrong sign or unit. "
+    "A left turn is positive, in rad/s. Set that one's yaw_rate_scale: kalman-ros check says which.",
+    "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
+    "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
+    "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "
+    "Check the model and the noise parameters.",
+}
+NOTES = ("unknown_status", "no_altitude", "repeated_fix", "no_covariance", "unknown_frame", "tilted_imu", "no_twist")

@@ -1,0 +1,23 @@
+"""What `check` finds in parameters alone."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from kalman_ros.config.file import is_mixed_list, read_parameters
+from kalman_ros.config.load import blaming, load_route, load_values
+from kalman_ros.config.parse import parse_config
+from kalman_ros.estimator.estimator import Estimator
+
+
+def check_parameters(path: Path | None, settings: Sequence[str]) -> list[str]:
+    """Raise InputError where the node would refuse to start. Return what it accepts but ROS does not."""
+    values, source = load_values(path, settings)
+    with blaming(source):
+        config = parse_config(values)
+        Estimator(config, load_route(config))
+    return [
+        f"{path}: {key} mixes types, as in [0, 0.5]. This node accepts that, but ROS's own tools and other nodes "
+        "that read the file do not. Write every number with a decimal point."
+        for key, value in (read_parameters(path) if path else {}).items()
+        if is_mixed_list(value)
+    ]

@@ -1,0 +1,26 @@
+"""A replay's summary, for people."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from kalman_ros.tools.tables import text_table
+
+
+def replay_summary(summary: dict[str, Any], written: Sequence[Path | None]) -> str:
+    columns = ["topic", "received", "fused", "rejected", "invalid", "late"]
+    rows = [[name, *(counts[column] for column in columns)] for name, counts in summary["sensors"].items()]
+    blocks = [text_table(["sensor", *columns], rows)]
+    if "errors" in summary:
+        rows = [
+            [
+                "raw GPS" if name == "gps" else name,
+                *(f"{figures[figure]:.2f}" for figure in ("rmse", "mean", "median", "max")),
+                f"{figures['inside_95']:.0%}" if "inside_95" in figures else "",
+            ]
+            for name, figures in summary["errors"].items()
+        ]
+        blocks.append(text_table(["error (m)", "RMSE", "mean", "median", "max", "inside the 95% ellipse"], rows))
+    blocks.append("\n".join(f"warning: {text}" for text in summary["warnings"]))
+    blocks.append("\n".join(f"Wrote {path}." for path in written if path))
+    return "\n\n".join(block for block in blocks if block)

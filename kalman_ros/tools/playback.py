@@ -1,0 +1,56 @@
+"""Driving the estimator on a recording's clock, as the node's timer does on a robot."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import CLOCK_LEAP, Estimator
+from kalman_ros.formats.wire import messages as kinds
+
+Arrival = tuple[str, int, bytes]
+"""A topic, the time of arrival in nanoseconds, and CDR bytes."""
+Wiring = dict[str, list[tuple[str | None, str]]]
+"""For each topic, who takes it (a sensor, or None for commands and transforms) and its ROS type."""
+
+
+def ticks(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rate: float) -> Iterator[int]:
+    """Hand over the messages, and yield the time of each tick in nanoseconds once all before it are in."""
+    period, first, count, tick, last = 1e9 / rate, None, 0, 0, 0
+    receive: Callable[[str, str, bytes, float], None] = estimator.receive
+    for topic, arrival_ns, data in arrivals:
+        if first is None or arrival_ns - last > CLOCK_LEAP * 1e9:
+            if first is not None:
+                yield tick
+            first, count, tick = arrival_ns, 0, arrival_ns
+            estimator.set_clock(tick / 1e9)
+        last = arrival_ns
+        while tick < arrival_ns:
+            yield tick
+            count += 1
+            tick = first + round(count * period)
+        for sensor, kind in wiring[topic]:
+            if sensor is not None:
+                receive(sensor, kind, data, arrival_ns / 1e9)
+            elif kind == kinds.TRANSFORMS:
+                estimator.receive_static_transforms(data)
+            else:
+                estimator.receive_command(kind, data, arrival_ns / 1e9)
+    if first is not None:
+        yield tick
+
+
+def filtered(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
+    """Yield the estimate at each tick, from what had arrived by then."""
+    for tick in ticks(estimator, wiring, arrivals, estimator.config.rate):
+        estimate = estimator.estimate(tick / 1e9)
+        if estimate is not None:
+            yield tick, estimate
+    estimator.advance(math.inf)
+
+
+def fuse_all(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> None:
+    """Fuse every message for the sake of its record, and make no estimates."""
+    for tick in ticks(estimator, wiring, arrivals, 1.0):
+        estimator.set_clock(tick / 1e9)
+        estimator.advance(tick / 1e9)
+    estimator.advance(math.inf)

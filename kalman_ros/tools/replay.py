@@ -1,0 +1,66 @@
+"""Filter a recording."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kalman_ros.errors import InputError
+from kalman_ros.formats.output import check_output
+from kalman_ros.formats.truth import read_truth
+from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.scoring import Scorer
+from kalman_ros.tools.smoothing import smoothed
+from kalman_ros.tools.writers import Sink, open_sink
+
+
+@dataclass(frozen=True)
+class ReplayOptions:
+    output: Path | None = None
+    smooth: bool = False
+    truth: Path | None = None
+    report: Path | None = None
+    other_inputs: Sequence[Path] = ()
+
+
+def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
+    """Write the outputs, and return the summary that --json prints."""
+    estimator = recording.estimator
+    inputs = [*recording.inputs, *options.other_inputs, *([options.truth] if options.truth else [])]
+    scorer = Scorer(read_truth(options.truth), options.truth, estimator) if options.truth else None
+    sinks: list[Sink] = [scorer.add] if scorer else []
+    if options.report:
+        # The report needs Matplotlib, which is slow to load.
+        from kalman_ros.tools.report.page import write_report
+        from kalman_ros.tools.report.trace import Trace
+
+        check_output(options.report, inputs)
+        if options.output and options.report.resolve().is_relative_to(options.output.resolve()):
+            raise InputError(f"{options.report}: the report would overwrite the output. Choose another name.")
+        trace = Trace(recording)
+        sinks.append(trace.add)
+    with ExitStack() as stack:
+        if options.output:
+            sinks.append(stack.enter_context(open_sink(options.output, estimator, inputs)))
+        run, rows = smoothed if options.smooth else filtered, 0
+        for tick, estimate in run(estimator, recording.wiring, recording.arrivals()):
+            rows += 1
+            for sink in sinks:
+                sink(tick, estimate)
+        if not rows:
+            causes = "\n".join([*recording.warnings(), recording.bag.describe()])
+            raise InputError(f"{recording.bag.path}: no message could be used, so there is no estimate.\n{causes}")
+        summary: dict[str, Any] = {
+            "sensors": {
+                name: {"topic": recording.topics[name], "received": health.received, **health.counts}
+                for name, health in estimator.health.items()
+            },
+            "warnings": recording.warnings(),
+        }
+        if scorer:
+            summary["errors"] = scorer.figures()
+        if options.report:
+            write_report(options.report, inputs, recording, trace, summary, scorer)
+    return summary

@@ -1,0 +1,29 @@
+"""Write a simulated drive as a bag, with its truth beside it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from kalman_ros.formats.bags.writer import BagWriter
+from kalman_ros.formats.output import atomic_output
+from kalman_ros.geo.datum import Datum
+from kalman_ros.sensors.mounting import yaw_of
+from kalman_ros.tools.simulation.drive import TRUTH
+from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
+from kalman_ros.tools.simulation.scenario import Scenario
+
+
+def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed: int = 0) -> Path:
+    """Write the bag, and return where its truth is. The truth stays out of the bag, where a filter could see it."""
+    datum = Datum(*with_faults(scenario, faults)[0].datum)
+    truth_path = path.absolute().with_name(path.absolute().name + "_truth.csv")
+    with atomic_output(truth_path) as draft, draft.open("w") as truth, BagWriter(path) as bag:
+        truth.write("t,lat,lon,yaw\n")
+        for sent in faulty_drive(scenario, faults, seed):
+            if sent.topic == TRUTH:
+                latitude, longitude = datum.to_geographic(*sent.message.position[:2])
+                truth.write(
+                    f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw_of(sent.message.orientation):.6f}\n"
+                )
+            else:
+                bag.write("/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded())
+    return truth_path

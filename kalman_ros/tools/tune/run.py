@@ -1,0 +1,102 @@
+"""The tune command."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from kalman_ros.config.file import format_parameters
+from kalman_ros.config.parse import parameters, parse_config
+from kalman_ros.formats.output import atomic_output, check_output
+from kalman_ros.formats.truth import read_truth
+from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.tables import text_table
+from kalman_ros.tools.tune.first_look import first_look, knob_values
+from kalman_ros.tools.tune.search import search, workers
+from kalman_ros.tools.tune.trial import FIT_SHARE, Score, Trials
+
+_LEAST_GAIN = 0.005  # in the log-likelihood of a reading
+_TOLERATED_SENSOR_LOSS = 0.02  # in the same, so that a quick sensor's gain cannot hide what the fixes lose
+_HONEST, _TOLERATED_LOSS = 0.9, 1.05
+
+
+def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: Sequence[Path]) -> str:
+    """Write the tuned parameter file, and return what to tell the user."""
+    inputs = [*recording.inputs, *other_inputs, *([truth] if truth else [])]
+    check_output(output, inputs)
+    trials = Trials(recording, (read_truth(truth), truth) if truth else None)
+    look = first_look(trials)
+    with workers(trials) as team:
+        measured = {**look.calibration, **knob_values(look.knobs)}
+        (start,) = team.score([measured])
+        knobs = search(team, look.calibration, look.knobs, start)
+        fitted = {**look.calibration, **knob_values(knobs)}
+        before, after = team.score([{}, fitted], whole=True)
+        kept = look.kept + [f"{knob.key}: no other value was clearly better." for knob in knobs if not knob.is_set]
+        if fitted != measured and not _is_worth_it(before, after):
+            fitted, (after,) = measured, team.score([measured], whole=True)
+            kept = [*look.kept, "the process noise, and all else that is searched: its best values failed on the rest."]
+    if not _is_worth_it(before, after):
+        fitted, after = {}, before
+        kept = ["everything: the fitted values did no better than what the filter learns as it runs."]
+    comparison = _comparison(before, after)
+    heading = [
+        f"Fitted by kalman-ros tune to the first {FIT_SHARE:.0%} of {recording.bag.path.absolute().name}. On the rest:",
+        *comparison.splitlines(),
+        *(f"Kept {reason}" for reason in kept),
+    ]
+    with atomic_output(output, inputs) as draft:
+        draft.write_text(_parameter_file(recording, fitted, heading), encoding="utf-8", errors="replace")
+    changes = text_table(["fitted", "value"], list(fitted.items())) if fitted else "Nothing was changed."
+    return "\n\n".join(
+        block
+        for block in (
+            changes,
+            "\n".join(f"Kept {reason}" for reason in kept),
+            f"On the last {1 - FIT_SHARE:.0%} of the bag, which was not fitted:\n{comparison}",
+            f"Wrote {output}.",
+        )
+        if block
+    )
+
+
+def _is_worth_it(before: Score, after: Score) -> bool:
+    """The rest of the bag has a veto: it never chooses between values, only whether to take them."""
+    if any(
+        after.by_sensor.get(name, -math.inf) < old - _TOLERATED_SENSOR_LOSS for name, old in before.by_sensor.items()
+    ):
+        return False
+    gain = (after.log_likelihood[2] - before.log_likelihood[2]) / max(after.readings[2], 1)
+    return bool(gain >= _LEAST_GAIN) and all(
+        new["inside_95"] >= min(old["inside_95"], _HONEST) and new["rmse"] <= _TOLERATED_LOSS * old["rmse"]
+        for old, new in ((before.held_out, after.held_out), (before.overall, after.overall))
+        if old and new
+    )
+
+
+def _comparison(before: Score, after: Score) -> str:
+    scores = (before, after)
+    rows = [["log-likelihood of a reading", *(f"{s.log_likelihood[2] / max(s.readings[2], 1):.3f}" for s in scores)]]
+    if before.held_out and after.held_out:
+        rows.append(["RMSE (m)", *(f"{score.held_out['rmse']:.2f}" for score in scores)])
+        rows.append(["inside the 95% ellipse", *(f"{score.held_out['inside_95']:.0%}" for score in scores)])
+    return text_table(["", "before", "after"], rows)
+
+
+def _parameter_file(recording: Recording, fitted: dict[str, Any], heading: list[str]) -> str:
+    values = {**recording.values, **fitted}
+    config = parse_config(values, add_usual_sensors=False)
+    written, comments = {}, {}
+    for key, owner, attribute, rule in parameters(config):
+        if key in values:
+            written[key] = (
+                str(Path(config.track).absolute()) if key == "track" and config.track else getattr(owner, attribute)
+            )
+        if key in fitted:
+            if not isinstance(fitted[key], list):
+                written[key] = fitted[key]
+            comments[key] = rule.description.split(". ")[0].split(":")[0].rstrip(".")
+            if attribute == "stddev":
+                use = ", ".join(recording.estimator.channels[key.split(".")[1]].sensor.use)
+                comments[key] = f"White noise of {use}" + "; 0 is automatic" * isinstance(fitted[key], list)
+    return format_parameters({**values, **written}, heading, comments)

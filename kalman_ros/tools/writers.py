@@ -1,0 +1,111 @@
+"""A replay's estimates as CSV, TUM or a bag."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from kalman_ros.bodies.train import TrainBody
+from kalman_ros.config.schema import NODE_NAME
+from kalman_ros.errors import InputError
+from kalman_ros.estimator import messages
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.estimator.local import LocalOdometry
+from kalman_ros.formats.bags.writer import BagWriter
+from kalman_ros.formats.output import atomic_output
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.encode import encode_transforms
+from kalman_ros.formats.wire.messages import Transform
+from kalman_ros.maths import heading_quaternion
+
+Sink = Callable[[int, Estimate], None]
+"""Takes a tick's time in nanoseconds, and its estimate."""
+
+
+@contextmanager
+def open_sink(path: Path, estimator: Estimator, inputs: Sequence[Path]) -> Iterator[Sink]:
+    """Yield the writer that the ending of `path` asks for. The output appears only if the block succeeds."""
+    ending = path.suffix.lower()
+    if ending in (".csv", ".tum"):
+        with atomic_output(path, inputs) as draft, draft.open("w", encoding="utf-8") as file:
+            yield _csv_sink(file, estimator) if ending == ".csv" else _tum_sink(file)
+    else:
+        with BagWriter(path, inputs) as bag:
+            yield _bag_sink(bag, estimator)
+
+
+def _seconds(time_ns: int) -> str:
+    return "%d.%09d" % divmod(time_ns, 1_000_000_000)  # noqa: UP031 - it takes the pair as it comes
+
+
+def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
+    body = estimator.body
+    names = body.public_names
+    is_train, planar = isinstance(body, TrainBody), body.position_states()
+    has_gps = any(sensor.type == "gps" for sensor in estimator.config.sensors.values())
+    on_earth = bool(planar) and (has_gps or estimator.surroundings.datum is not None)
+    pose = ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"] if is_train else ["cov_xy"] * (len(planar) == 2)
+    header = ["t", *names, *(f"var_{name}" for name in names), *pose, *(["lat", "lon"] * on_earth)]
+    if len(set(header)) < len(header):
+        raise InputError(f"the states {', '.join(names)} would repeat a column of the CSV. Rename them.")
+    file.write(",".join(header) + "\n")
+    numbers = ",%.11g" * len(names) + ",%.9g" * len(names) + ",%.11g" * len(pose)
+
+    def write(time_ns: int, estimate: Estimate) -> None:
+        values = estimate.mean.tolist() + estimate.covariance.diagonal().tolist()
+        if is_train:
+            x, y, _, yaw, covariance = estimate.kinematics[:5]
+            values += [x, y, yaw, covariance[0], covariance[7], covariance[35], covariance[1]]
+        elif pose:
+            values.append(estimate.covariance[planar[0], planar[1]])
+        line = _seconds(time_ns) + numbers % tuple(values)
+        if on_earth:
+            place = estimate.geographic
+            line += ",," if place is None else f",{place[0]:.10f},{place[1]:.10f}"
+        file.write(line + "\n")
+
+    return write
+
+
+def _tum_sink(file: TextIO) -> Sink:
+    def write(time_ns: int, estimate: Estimate) -> None:
+        motion = estimate.kinematics
+        values = (motion.x, motion.y, motion.z, *heading_quaternion(motion.yaw))
+        file.write(" ".join([_seconds(time_ns), *(f"{value:.9f}" for value in values)]) + "\n")
+
+    return write
+
+
+def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
+    frames, odometry = estimator.config.frames, LocalOdometry(estimator.body)
+    innovations: deque[tuple[float, bytes]] = deque()
+    estimator.listeners.append(
+        lambda record: innovations.append((record.arrival, messages.innovation_bytes(record, frames.map)))
+    )
+
+    def write(time_ns: int, estimate: Estimate) -> None:
+        motion = estimate.kinematics
+        while innovations and innovations[0][0] <= estimate.time:
+            bag.write(f"/{NODE_NAME}/innovations", kinds.INNOVATION, time_ns, innovations.popleft()[1])
+        # The bag holds no other transforms, so it gets the one that completes a tree by itself.
+        base = Transform(0.0, frames.map, frames.base, motion[:3], heading_quaternion(motion.yaw))
+        odometry.advance(estimate.time, motion)
+        local = odometry.kinematics(motion)
+        for topic, kind, data in (
+            ("/odometry/filtered", kinds.ODOMETRY, messages.odometry_bytes(motion, time_ns, frames.map, frames.base)),
+            ("/odometry/local", kinds.ODOMETRY, messages.odometry_bytes(local, time_ns, frames.odom, frames.base)),
+            ("/pose/filtered", kinds.POSE_WITH_COVARIANCE, messages.pose_bytes(motion, time_ns, frames.map)),
+            (
+                "/gps/filtered",
+                kinds.FIX,
+                messages.fix_bytes(estimate, estimator.surroundings.altitude, time_ns, frames.base),
+            ),
+            (f"/{NODE_NAME}/state", kinds.FILTER_STATE, messages.state_bytes(estimate, time_ns, frames.map)),
+            ("/tf", kinds.TRANSFORMS, encode_transforms([base], time_ns)),
+        ):
+            if data is not None:
+                bag.write(topic, kind, time_ns, data)
+
+    return write
