@@ -22,6 +22,10 @@ _NAMES = {
     "x": "x",
     "y": "y",
     "yaw": "yaw",
+    "roll": "roll",
+    "pitch": "pitch",
+    "z": "z",
+    "alt": "altitude|alt|height|elevation|ele",
 }
 _UNITS = {
     "s": "s|secs?|seconds?",
@@ -41,7 +45,11 @@ _ALLOWED_UNITS = {
     "lon": ("deg",),
     "x": ("m",),
     "y": ("m",),
+    "z": ("m",),
+    "alt": ("m",),
     "yaw": ("rad", "deg"),
+    "roll": ("rad", "deg"),
+    "pitch": ("rad", "deg"),
 }
 # A spreadsheet's #N/A, #DIV/0! or #### in the first column is a bad value, not a comment.
 _COMMENT = re.compile(r" *#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")

@@ -29,23 +29,31 @@ _ISO_DATE = re.compile(
 
 @dataclass(frozen=True)
 class Truth:
-    """True poses. Times are in seconds and strictly ascend, and yaw is in radians."""
+    """True poses. Times are in seconds and strictly ascend, and angles are in radians."""
 
     times: NDArray[np.float64]
     points: NDArray[np.float64]
     """Shape (n, 2): latitude and longitude in degrees if `geographic`, else x and y in metres."""
     geographic: bool
-    yaw: NDArray[np.float64] | None
+    yaws: NDArray[np.float64] | None = None
+    """Like the three below: None if the file has none, and NaN in a row that has none."""
+    rolls: NDArray[np.float64] | None = None
+    pitches: NDArray[np.float64] | None = None
+    heights: NDArray[np.float64] | None = None
+    """In metres: the altitude if `geographic`, else z."""
 
 
 def read_truth(path: Path) -> Truth:
     """Read a CSV file with the columns t, lat, lon or t, x, y, and perhaps yaw."""
-    table = parse_table(read_text(path, MAX_BYTES), path, MAX_ROWS, extra=("t", "yaw"))
+    table = parse_table(read_text(path, MAX_BYTES), path, MAX_ROWS, extra=("t", "yaw", "roll", "pitch", "z", "alt"))
     if "t" not in table.cells:
         raise InputError(f"{path}: there is no time column. Name it t, time or timestamp.")
     are_dates = re.search(r":|\d[-/]\d", table.cells["t"][0])
     times = _times_from_dates(table) if are_dates else _times_from_numbers(table)
-    points, yaw = table.points(), _yaw(table)
+    points = table.points()
+    height = next((name for name in (("alt", "z") if table.geographic else ("z", "alt")) if name in table.cells), "")
+    optional = [_angles(table, name) for name in ("yaw", "roll", "pitch")]
+    optional.append(table.numbers(height, 1e9) if any(table.cells.get(height, ())) else None)
     times, first, group = np.unique(times, return_index=True, return_inverse=True)
     for row in np.flatnonzero((points != points[first][group]).any(axis=1))[:1]:
         raise table.error(
@@ -53,7 +61,7 @@ def read_truth(path: Path) -> Truth:
             f"the time {table.cells['t'][row]} is also on line {table.lines[first[group[row]]]}, with "
             "another position. If a spreadsheet rounded the times, export all their digits",
         )
-    return Truth(times, points[first], table.geographic, None if yaw is None else yaw[first])
+    return Truth(times, points[first], table.geographic, *(None if item is None else item[first] for item in optional))
 
 
 def _times_from_dates(table: Table) -> NDArray[np.float64]:
@@ -104,15 +112,15 @@ def _unit_from_size(low: float, high: float) -> str | None:
     return None
 
 
-def _yaw(table: Table) -> NDArray[np.float64] | None:
-    if not any(table.cells.get("yaw", ())):
+def _angles(table: Table, name: str) -> NDArray[np.float64] | None:
+    if not any(table.cells.get(name, ())):
         return None
-    yaw = table.numbers("yaw", 1e9)
-    if table.units["yaw"] == "deg":
-        return np.radians(yaw)
-    if not table.units["yaw"]:
-        for row in np.flatnonzero(np.abs(yaw) > math.tau + 0.01)[:1]:
+    angles = table.numbers(name, 1e9)
+    if table.units[name] == "deg":
+        return np.radians(angles)
+    if not table.units[name]:
+        for row in np.flatnonzero(np.abs(angles) > math.tau + 0.01)[:1]:
             raise table.error(
-                row, f"a yaw of {yaw[row]:g} may be degrees or radians. Name the column yaw_deg or yaw_rad"
+                row, f"a {name} of {angles[row]:g} may be degrees or radians. Name the column {name}_deg or {name}_rad"
             )
-    return yaw
+    return angles

@@ -35,7 +35,7 @@ def test_each_form_gives_the_same_truth(read, text):
     truth = read(text)
     assert truth.times.tolist() == [1700000000.1, 1700000001]
     assert truth.points.tolist() == [[48.5, -11.25], [48.75, -11.5]]
-    assert truth.geographic and truth.yaw is None
+    assert truth.geographic and truth.yaws is None
 
 
 @pytest.mark.parametrize(("name", "last"), [("t", "60"), ("t_ms", "60000"), ("time [ns]", "6e10")])
@@ -43,7 +43,7 @@ def test_simulation_times_and_yaw_in_degrees(read, name, last):
     truth = read(f"{name},y,x,yaw_deg\n{last},4,3,-90\n0,2,1,180")
     assert truth.times.tolist() == [0, 60]
     assert truth.points.tolist() == [[1, 2], [3, 4]] and not truth.geographic
-    np.testing.assert_allclose(truth.yaw, [np.pi, -np.pi / 2])
+    np.testing.assert_allclose(truth.yaws, [np.pi, -np.pi / 2])
 
 
 @pytest.mark.parametrize(
