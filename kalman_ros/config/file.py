@@ -72,7 +72,7 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
         if not isinstance(sections[name] or {}, dict):
             raise InputError(f"{path}: {SECTION} must hold 'name: value' lines.")
         values.update(flatten(sections[name] or {}))
-    if isinstance(values.get("track"), str) and values["track"]:
+    if isinstance(values.get("track"), str) and values["track"] not in ("", "None"):
         values["track"] = str(path.absolute().parent / Path(values["track"]).expanduser())
     return values
 

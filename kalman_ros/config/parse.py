@@ -9,6 +9,7 @@ from typing import Any
 
 from kalman_ros.config.schema import DEFAULT_TOPICS, MAX_SENSORS, MODELS, Config, Rule, SensorConfig
 from kalman_ros.errors import InputError
+from kalman_ros.formats.yaml_file import parse_yaml
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -75,7 +76,7 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
     for key, value in values.items():
         if key in known and key != "model":
             owner, attribute, rule = known[key]
-            if value is not None or getattr(owner, attribute) is not None:  # ros2 param dump writes automatic as null
+            if not means_default(value, owner, attribute):
                 setattr(owner, attribute, checked_value(key, value, rule))
         elif key != "model" and not is_ros_parameter(key):
             raise InputError(_unknown_key(key, config, list(known)))
@@ -83,6 +84,15 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
         sensor.topic = sensor.topic or DEFAULT_TOPICS[sensor.type]
     _check_together(config)
     return config
+
+
+def means_default(value: Any, owner: Any, attribute: str) -> bool:
+    """Say whether this is no value, for a parameter that needs none.
+
+    `ros2 param dump` writes that as null, and `ros2 param load` turns it into the text None.
+    """
+    is_blank = value is None or (isinstance(value, str) and value == "None")
+    return is_blank and owner.__dataclass_fields__[attribute].default in (None, "")
 
 
 def _rule_of(owner: Any, attribute: str) -> Rule:
@@ -95,6 +105,8 @@ def _sensor_type(name: str, values: Mapping[str, Any]) -> str:
     if not _NAME.fullmatch(name):
         raise InputError(f"sensors.{name}: a sensor's name may hold only letters, digits and underscores.")
     value = values.get(key, _USUAL_SENSORS.get(name, name if name in DEFAULT_TOPICS else None))
+    if key in values and value in (None, ""):
+        raise InputError(f"{key} is empty. Use one of {', '.join(DEFAULT_TOPICS)}.")
     if value is None:
         misspelt = difflib.get_close_matches(key, [other for other in values if f".{name}." in other], 1, 0.9)
         raise InputError(
@@ -126,6 +138,8 @@ def checked_value(key: str, value: Any, rule: Rule) -> Any:
     """Return the value in its proper type, or raise InputError."""
     if not rule.is_list:
         return _checked_item(key, value, rule)
+    if isinstance(value, str) and value.startswith("["):  # how `ros2 param load` sends [1e-05, 0.5]
+        value = parse_yaml(value, key)
     items = list(value) if isinstance(value, list | tuple) or hasattr(value, "tolist") else [value]
     if not items:
         raise InputError(f"{key} is an empty list. Fill it, or remove it to get the default.")
