@@ -1,0 +1,70 @@
+"""What version 1.0.0 wrote opens whole, and the messages in its bags keep their fields."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from release.user import PROMISES, WRITTEN, replay, run
+from rosbags.highlevel import AnyReader
+
+ROOT = Path(__file__).parents[2]
+SENT = {"/odom": 51, "/gps/fix": 11, "/imu/data": 101}
+
+
+def received(summary):
+    return {counts["topic"]: counts["received"] for counts in summary["sensors"].values()}
+
+
+@pytest.mark.parametrize("file", [None, "tuned.yaml", "imported.yaml"])
+def test_its_simulated_bag_is_read_whole_with_each_of_its_parameter_files(tmp_path, file):
+    words = ["-c", WRITTEN / file] if file else []
+    _, summary = replay(WRITTEN / "simulated", tmp_path / "out.csv", {}, *words)
+    assert received(summary) == SENT
+    assert all(counts["fused"] > 0 == counts["invalid"] for counts in summary["sensors"].values())
+    if file:
+        run("check", *words)
+
+
+def test_the_values_in_its_parameter_files_take_effect(tmp_path):
+    tuned = yaml.safe_load((WRITTEN / "tuned.yaml").read_text())["/**"]["ros__parameters"]
+    rows, _ = replay(WRITTEN / "simulated", tmp_path / "out.csv", {}, "-c", WRITTEN / "tuned.yaml")
+    assert rows["imu_yaw_rate_bias"][0] == pytest.approx(tuned["sensors"]["imu"]["yaw_rate_bias"], rel=0.2)
+    rows, summary = replay(WRITTEN / "simulated", tmp_path / "out.csv", {}, "-c", WRITTEN / "imported.yaml")
+    assert set(summary["sensors"]) == {"odom0", "gps", "imu0"}
+    assert rows["t"][-1] - rows["t"][-2] == pytest.approx(1 / 20, abs=1e-4)
+
+
+def test_the_file_that_it_imported_still_imports(tmp_path):
+    run("import", WRITTEN / "ekf.yaml", "-o", tmp_path / "robot.yaml")
+    assert received(replay(WRITTEN / "simulated", tmp_path / "out.csv", {}, "-c", tmp_path / "robot.yaml")[1]) == SENT
+
+
+def contents(bag):
+    """Return each topic's type, the hash of that type's fields, and the number of its messages."""
+    with AnyReader([bag]) as reader:
+        return {item.topic: (item.msgtype, item.digest, item.msgcount) for item in reader.connections}
+
+
+def test_the_bag_of_its_replay_is_read_whole(tmp_path):
+    topics = {"odometry": "/odometry/local", "gps": "/gps/filtered", "pose": "/pose/filtered"}
+    values = {
+        f"sensors.{kind}.{key}": value for kind in topics for key, value in [("type", kind), ("topic", topics[kind])]
+    }
+    _, summary = replay(WRITTEN / "replayed", tmp_path / "out.csv", values)
+    written = contents(WRITTEN / "replayed")
+    assert received(summary) == {topic: written[topic][2] for topic in topics.values()}
+
+
+def test_a_replay_writes_the_same_topics_with_the_same_fields(tmp_path):
+    run("replay", WRITTEN / "simulated", "-o", tmp_path / "bag", "--set", "rate=5")
+    then, now = (
+        {topic: kind[:2] for topic, kind in contents(bag).items()} for bag in (WRITTEN / "replayed", tmp_path / "bag")
+    )
+    assert "/kalman_node/innovations" in then
+    assert then.items() <= now.items()
+
+
+@pytest.mark.parametrize("file", PROMISES["interfaces"])
+def test_no_message_or_service_gains_loses_or_moves_a_field(file):
+    lines = [line.partition("#")[0].strip() for line in (ROOT / file).read_text(encoding="utf-8").splitlines()]
+    assert [line for line in lines if line] == PROMISES["interfaces"][file]
