@@ -23,7 +23,9 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
             raise InputError(f"{path}: the folder {target.parent} does not exist. Create it first.")
         if target.is_dir():
             if not _holds_only_a_bag(target):
-                raise InputError(f"{path}: this folder exists and is not just a bag. Choose another output.")
+                raise InputError(
+                    f"{path}: this folder is not just a bag, so even --force leaves it. Choose another output."
+                )
         elif path.exists() and not target.is_file():
             raise InputError(f"{path}: this is a device or a pipe. Name an ordinary file.")
         if target.exists() and not os.access(target, os.W_OK):
@@ -34,8 +36,11 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 @contextmanager
-def atomic_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield a path at which to create a file or a folder. It becomes `path` if the block succeeds."""
+def atomic_output(path: Path, inputs: Iterable[Path] = (), *, any_kind: bool = False) -> Iterator[Path]:
+    """Yield a path at which to create a file or a folder. It becomes `path` if the block succeeds.
+
+    Only with `any_kind` may a folder replace a file, or a file a bag's folder.
+    """
     check_output(path, inputs)
     target = Path(os.path.realpath(path))
     with _scratch_folder(target) as scratch:
@@ -48,7 +53,7 @@ def atomic_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             raise
         # Someone may have put files there during a long run.
         check_output(path)
-        if target.exists() and target.is_dir() != draft.is_dir():
+        if not any_kind and target.exists() and target.is_dir() != draft.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise InputError(f"{path}: a {kind} of that name is in the way. Choose another output.")
         try:
@@ -89,18 +94,21 @@ def _holds_only_a_bag(folder: Path) -> bool:
     listed = metadata.read_bytes() if metadata.is_file() else b""
     if b"rosbag2_bagfile_information" not in listed:
         return not any(folder.iterdir())
+    listed = b" ".join(listed.split())  # YAML folds a long name at its spaces
     return all(
-        file.is_file() and file.suffix in (".mcap", ".db3", ".zstd") and os.fsencode(file.name) in listed
+        file.is_file()
+        and file.suffix in (".mcap", ".db3", ".zstd")
+        and b" ".join(os.fsencode(file.name).split()) in listed
         for file in folder.iterdir()
         if file != metadata
     )
 
 
 def _replace(draft: Path, target: Path) -> None:
-    if not target.is_dir():
+    if not target.exists() or not (target.is_dir() or draft.is_dir()):
         draft.replace(target)
         return
-    # A rename cannot replace a full folder, so the old one moves aside and comes back on failure.
+    # A rename cannot replace a full folder or another kind, so the old one moves aside and comes back on failure.
     old = draft.with_name("old" if draft.name != "old" else "older")
     try:
         target.rename(old)

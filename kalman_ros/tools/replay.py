@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from kalman_ros.errors import InputError
-from kalman_ros.formats.output import check_output
 from kalman_ros.formats.truth import read_truth
+from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.playback import filtered
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.scoring import Scorer
 from kalman_ros.tools.smoothing import smoothed
-from kalman_ros.tools.writers import Sink, open_sink
+from kalman_ros.tools.writers import TABLES, Sink, open_sink
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,23 @@ class ReplayOptions:
     truth: Path | None = None
     report: Path | None = None
     other_inputs: Sequence[Path] = ()
+    force: bool = False
 
 
 def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
     """Write the outputs, and return the summary that --json prints."""
     estimator = recording.estimator
     inputs = [*recording.inputs, *options.other_inputs, *([options.truth] if options.truth else [])]
+    if options.output:
+        claim_output(options.output, inputs, force=options.force, is_result=options.output.suffix.lower() in TABLES)
     scorer = Scorer(read_truth(options.truth), options.truth, estimator) if options.truth else None
     sinks: list[Sink] = [scorer.add] if scorer else []
     if options.report:
+        claim_output(options.report, inputs, force=options.force, is_result=True)
         # The report needs Matplotlib, which is slow to load.
         from kalman_ros.tools.report.page import write_report
         from kalman_ros.tools.report.trace import Trace
 
-        check_output(options.report, inputs)
         if options.output and options.report.resolve().is_relative_to(options.output.resolve()):
             raise InputError(f"{options.report}: the report would overwrite the output. Choose another name.")
         trace = Trace(recording)

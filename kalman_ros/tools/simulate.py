@@ -12,10 +12,14 @@ from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
 from kalman_ros.tools.simulation.scenario import Scenario
 
 
+def truth_beside(path: Path) -> Path:
+    return path.absolute().with_name(path.absolute().name + "_truth.csv")
+
+
 def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed: int = 0) -> Path:
     """Write the bag, and return where its truth is. The truth stays out of the bag, where a filter could see it."""
     datum = Datum(*with_faults(scenario, faults)[0].datum)
-    truth_path = path.absolute().with_name(path.absolute().name + "_truth.csv")
+    truth_path = truth_beside(path)
     with atomic_output(truth_path) as draft, draft.open("w") as truth, BagWriter(path) as bag:
         truth.write("t,lat,lon,yaw\n")
         for sent in faulty_drive(scenario, faults, seed):

@@ -20,6 +20,10 @@ from kalman_ros.formats.wire.encode import encode_transforms
 from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.maths import heading_quaternion
 
+TABLES = (".csv", ".tum")
+ENDINGS = (*TABLES, ".mcap")
+"""Any other ending gives a bag's folder."""
+
 Sink = Callable[[int, Estimate], None]
 """Takes a tick's time in nanoseconds, and its estimate."""
 
@@ -28,7 +32,7 @@ Sink = Callable[[int, Estimate], None]
 def open_sink(path: Path, estimator: Estimator, inputs: Sequence[Path]) -> Iterator[Sink]:
     """Yield the writer that the ending of `path` asks for. The output appears only if the block succeeds."""
     ending = path.suffix.lower()
-    if ending in (".csv", ".tum"):
+    if ending in TABLES:
         with atomic_output(path, inputs) as draft, draft.open("w", encoding="utf-8") as file:
             yield _csv_sink(file, estimator) if ending == ".csv" else _tum_sink(file)
     else:

@@ -12,8 +12,8 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from kalman_ros.errors import InputError
+from kalman_ros.formats.bags.compression import zstd_compress
 from kalman_ros.formats.bags.reader import Bag, Topic
-from kalman_ros.formats.bags.storage import zstd
 
 STRING = "std_msgs/msg/String"
 ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_JAZZY)
@@ -204,7 +204,7 @@ def split(tmp_path):
 
 
 def test_a_split_bag_is_one_stream(split):
-    (split / "drive_9.mcap.zstd").write_bytes(zstd.compress((split / "drive_9.mcap").read_bytes())[:50])
+    (split / "drive_9.mcap.zstd").write_bytes(zstd_compress((split / "drive_9.mcap").read_bytes())[:50])
     assert read(split) == read(split / "metadata.yaml") == (traffic(30), [])
 
 

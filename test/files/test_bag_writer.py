@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 import yaml
 from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from kalman_ros.errors import InputError
+from kalman_ros.formats.bags.definitions import FIELDS, definition
 from kalman_ros.formats.bags.reader import Bag
-from kalman_ros.formats.bags.writer import OWN_TYPES, BagWriter
+from kalman_ros.formats.bags.writer import BagWriter
 
+JAZZY = get_typestore(Stores.ROS2_JAZZY)
 NO_TRANSFORMS = b"\0\1\0\0\0\0\0\0"
 # The header, an empty status and names, a mean of [2.5], and an empty covariance.
 STATE = b"\0\1\0\0" + np.array([7, 0, 1, 0, 1, 0, 0, 1], "<u4").tobytes() + np.array([2.5], "<f8").tobytes() + bytes(4)
@@ -26,8 +29,15 @@ def test_own_types_match_the_message_files():
     found = {}
     for file in (Path(__file__).parents[2] / "msg").glob("*.msg"):
         lines = (" ".join(line.partition("#")[0].split()) for line in file.read_text().splitlines())
-        found[f"kalman_ros/msg/{file.stem}"] = tuple(filter(None, lines))
-    assert found == OWN_TYPES
+        found[f"kalman_ros/{file.stem}"] = ", ".join(filter(None, lines))
+    assert found == {name: fields for name, fields in FIELDS.items() if name.startswith("kalman_ros/")}
+
+
+@pytest.mark.parametrize("name", [name.replace("/", "/msg/") for name in FIELDS if not name.startswith("kalman_ros/")])
+def test_a_standard_type_is_defined_as_ros_defines_it(name):
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg(definition(name), name))
+    assert store.hash_rihs01(name) == JAZZY.hash_rihs01(name)
 
 
 def test_a_bag_reads_back_and_can_be_written_again(tmp_path):
@@ -36,8 +46,10 @@ def test_a_bag_reads_back_and_can_be_written_again(tmp_path):
         assert bag.warnings == []
 
 
-def test_another_reader_decodes_our_types_from_the_bag_alone(tmp_path):
-    with AnyReader([write(tmp_path / "bag")]) as reader:
+@pytest.mark.parametrize("name", ["bag", "bare.mcap"])
+def test_another_reader_decodes_our_types_from_the_bag_alone(tmp_path, name):
+    assert write(tmp_path / name).is_dir() == (name == "bag")
+    with AnyReader([tmp_path / name]) as reader:
         connection, _, data = list(reader.messages())[1]
         state = reader.deserialize(data, connection.msgtype)
     assert (state.header.stamp.sec, state.mean.tolist()) == (7, [2.5])

@@ -12,6 +12,7 @@ from kalman_ros.config.schema import SENSOR_QUANTITIES
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.output import atomic_output
+from kalman_ros.formats.signature import signed
 
 _TF_MODES = {(True, True): "both", (True, False): "map_to_odom", (False, True): "odom_to_base", (False, False): "none"}
 _STATES = ("x", "y", "yaw", "vx", "vyaw")
@@ -117,6 +118,6 @@ def import_file(path: Path, output: Path) -> str:
     lines = [*conversion.notes, *(["Dropped:", *(f"  {line}" for line in dropped)] if dropped else [])]
     with atomic_output(output, [path]) as draft:
         text = format_parameters(conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines])
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.write_text(signed(text), encoding="utf-8", errors="replace")
     sensors = ", ".join(f"{item.name} ({item.topic})" for item in conversion.inputs)
     return "\n".join([f"Sensors: {sensors}.", *lines, f"Wrote {output}."])

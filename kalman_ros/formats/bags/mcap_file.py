@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from enum import IntEnum
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -23,7 +24,15 @@ from kalman_ros.formats.bags.storage import (
 
 MAGIC = b"\x89MCAP0\r\n"
 
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = 2, 3, 4, 5, 6, 7
+
+class Kind(IntEnum):
+    """The kinds of record."""
+
+    HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX, CHUNK_INDEX = range(1, 9)
+    STATISTICS, METADATA, METADATA_INDEX, SUMMARY_OFFSET, DATA_END = range(11, 16)
+
+
+_MESSAGE = int(Kind.MESSAGE)  # A plain number is quicker, and this one is compared for every message.
 _RECORD = struct.Struct("<BQ")  # Kind and length.
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # Channel and receive time.
 _CHUNK_HEAD = struct.Struct("<QQ8xII")  # First and last time, checksum, length of the compression's name.
@@ -34,6 +43,17 @@ _INDEX_ENTRY_BYTES = 16
 def open_mcap(path: Path) -> Storage:
     """Return the channels and the blocks of a file. Only a file without an index has its chunks read."""
     return _McapFile(path).open()
+
+
+def library_of(path: Path) -> str:
+    """Return the name of the program that wrote an MCAP file, or nothing for another file."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    with suppress(struct.error):
+        strings = _strings(head, len(MAGIC) + _RECORD.size)
+        _profile, library = next(strings), next(strings)
+        return library if head.startswith(MAGIC) else ""
+    return ""
 
 
 class _McapFile:
@@ -62,14 +82,14 @@ class _McapFile:
             file.seek(position)
             kind, length = _RECORD.unpack(read_exactly(file, _RECORD.size, size))
             end = min(position + _RECORD.size + length, size)
-            if kind in (0, _FOOTER):
-                self._storage.intact = kind == _FOOTER
+            if kind in (0, Kind.FOOTER):
+                self._storage.intact = kind == Kind.FOOTER
                 return
-            if kind in (_SCHEMA, _CHANNEL):
+            if kind in (Kind.SCHEMA, Kind.CHANNEL):
                 self._define(kind, read_exactly(file, length, size))
-            elif kind == _CHUNK:
+            elif kind == Kind.CHUNK:
                 blocks.append(self._chunk(file, end, whole=end < size))
-            elif kind == _MESSAGE_INDEX and blocks:
+            elif kind == Kind.MESSAGE_INDEX and blocks:
                 channel, index_bytes = _INDEX_HEAD.unpack(read_exactly(file, _INDEX_HEAD.size, end))
                 if index_bytes:
                     blocks[-1].counts[channel] = index_bytes // _INDEX_ENTRY_BYTES
@@ -104,12 +124,12 @@ class _McapFile:
                 channel, time = _MESSAGE_HEAD.unpack_from(data, start)
                 if channels is None or channel in channels:
                     yield channel, time, data[start + _MESSAGE_HEAD.size : end]
-            elif channels is None and kind in (_SCHEMA, _CHANNEL):
+            elif channels is None and kind in (Kind.SCHEMA, Kind.CHANNEL):
                 self._define(kind, data[start:end])
 
     def _define(self, kind: int, record: bytes) -> None:
         number, schema = struct.unpack_from("<HH", record)
-        if kind == _SCHEMA:
+        if kind == Kind.SCHEMA:
             self._types[number] = next(_strings(record, 2))
             return
         strings = _strings(record, 4)

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from kalman_ros.formats.bags.storage import DAMAGE, ZSTD_MAGIC, Channel, decompress
+from kalman_ros.formats.bags.compression import ZSTD_MAGIC, decompress
+from kalman_ros.formats.bags.storage import MAX_BLOCK_BYTES, Channel
+from kalman_ros.formats.bags.system_codecs import DamagedError
+from kalman_ros.formats.optional import require
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
@@ -31,8 +34,8 @@ def _from_cdr(data: bytes) -> bytes:
     if not data.startswith(ZSTD_MAGIC):
         return data
     try:
-        return decompress(data, "zstd")
-    except DAMAGE:
+        return decompress(data, "zstd", MAX_BLOCK_BYTES)
+    except DamagedError:
         return b""
 
 
@@ -49,6 +52,5 @@ def _from_ros1(message_type: str, data: bytes) -> bytes:
 @cache
 def _typestore() -> "Typestore":
     # Imported here because it is slow, and only ROS 1 bags need it.
-    from rosbags.typesys import Stores, get_typestore
-
-    return get_typestore(Stores.ROS2_JAZZY)
+    typesys = require("rosbags.typesys", "a ROS 1 bag", pip="rosbags")
+    return typesys.get_typestore(typesys.Stores.ROS2_JAZZY)

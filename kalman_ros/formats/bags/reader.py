@@ -11,9 +11,10 @@ from pathlib import Path
 
 from kalman_ros.errors import InputError
 from kalman_ros.formats.bags import mcap_file, ros1_file, sqlite_file
+from kalman_ros.formats.bags.compression import ZSTD_MAGIC, unpack_zstd_file
 from kalman_ros.formats.bags.layout import find_files
 from kalman_ros.formats.bags.payload import converter, ros2_type
-from kalman_ros.formats.bags.storage import ZSTD_MAGIC, Block, Storage, unpack_zstd_file
+from kalman_ros.formats.bags.storage import Block, Storage
 
 _RECEIVE_TIME = itemgetter(1)
 
@@ -139,6 +140,11 @@ class Bag:
                 if channel.topic in topics and topics[channel.topic].type == ros2_type(channel.type)
             }
         return dict(sorted(topics.items()))
+
+
+def is_bag_file(file: Path) -> bool:
+    """Tell by its first bytes whether a file is a bag, or a part of one."""
+    return _first_bytes(file).startswith((ZSTD_MAGIC, mcap_file.MAGIC, ros1_file.MAGIC, sqlite_file.MAGIC))
 
 
 def _open_file(file: Path, scratch: Path) -> Storage | None:

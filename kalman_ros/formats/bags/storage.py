@@ -4,39 +4,26 @@ The readers of rosbags refuse a file that was cut short, and hold an index of ev
 memory. So the containers are walked here, and the tests compare the result with theirs.
 """
 
-import bz2
 import sqlite3
 import struct
-import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
-import lz4.frame  # type: ignore[import-untyped]
-
-if sys.version_info >= (3, 14):
-    from compression import zstd as zstd
-else:
-    from backports import zstd as zstd
+from kalman_ros.errors import InputError
+from kalman_ros.formats.bags.compression import decompress
+from kalman_ros.formats.bags.system_codecs import DamagedError
 
 BLOCK_BYTES = 2**20
 MAX_BLOCK_BYTES = 2**30
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
-# What reading damaged bytes can raise. RuntimeError comes from lz4.
-DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, struct.error, sqlite3.Error, zstd.ZstdError)
+# What reading damaged bytes can raise.
+DAMAGE = (OSError, EOFError, ValueError, KeyError, struct.error, sqlite3.Error, DamagedError)
 
 Message = tuple[int, int, bytes]
 """The channel's number, the receive time in nanoseconds, and the payload."""
-
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "zstd": zstd.ZstdDecompressor,
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "bz2": bz2.BZ2Decompressor,
-}
 
 
 class Channel(NamedTuple):
@@ -75,6 +62,8 @@ class Storage:
         """Yield a block's messages as far as they can be read."""
         try:
             yield from block.read(channels)
+        except InputError:  # a missing library, which is no fault of the file
+            raise
         except DAMAGE:
             self.intact = False
 
@@ -110,23 +99,4 @@ def load(path: Path, start: int, end: int, compression: str = "") -> bytes:
     with path.open("rb") as file:
         file.seek(start)
         data = read_exactly(file, end - start, end)
-    return decompress(data, compression) if compression else data
-
-
-def decompress(data: bytes, compression: str) -> bytes:
-    decompressor = _DECOMPRESSORS[compression]()
-    parts = [decompressor.decompress(data, max_length=BLOCK_BYTES)]
-    while parts[-1] and not decompressor.eof:
-        if len(parts) * BLOCK_BYTES > MAX_BLOCK_BYTES:
-            raise ValueError("too large")
-        parts.append(decompressor.decompress(b"", max_length=BLOCK_BYTES))
-    return b"".join(parts)
-
-
-def unpack_zstd_file(source: Path, target: Path) -> bool:
-    """Decompress as much of a file as can be, and tell whether that was all of it."""
-    with target.open("wb") as output, suppress(EOFError, zstd.ZstdError), zstd.open(source) as stream:
-        while part := stream.read1(BLOCK_BYTES):
-            output.write(part)
-        return True
-    return False
+    return decompress(data, compression, MAX_BLOCK_BYTES) if compression else data

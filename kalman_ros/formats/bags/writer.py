@@ -1,68 +1,52 @@
-"""Write a ROS 2 bag folder with MCAP storage."""
+"""Write a ROS 2 bag: a folder with MCAP storage, or a bare .mcap file."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
-from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
-from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+import yaml
 
+from kalman_ros.formats.bags.mcap_writer import LIBRARY, McapWriter
 from kalman_ros.formats.output import atomic_output
 
-# A pip install has no msg/ folder, so the fields are repeated here.
-OWN_TYPES = {
-    "kalman_ros/msg/FilterState": (
-        "std_msgs/Header header",
-        "string status",
-        "string[] names",
-        "float64[] mean",
-        "float64[] covariance",
-    ),
-    "kalman_ros/msg/Innovation": (
-        "std_msgs/Header header",
-        "string sensor",
-        "string verdict",
-        "string reason",
-        "string[] names",
-        "float64[] residual",
-        "float64[] covariance",
-        "float64 test_ratio",
-    ),
-}
+# Version 8 keeps QoS as text with numbered policies, which rosbag2 reads before and after
+# Jazzy. Version 9 has a list of named policies, on which the older ones fail.
+_VERSION = 8
+_LATCHED = """\
+- history: 1
+  depth: 1
+  reliability: 1
+  durability: 1
+  deadline: {sec: 0, nsec: 0}
+  lifespan: {sec: 0, nsec: 0}
+  liveliness: 1
+  liveliness_lease_duration: {sec: 0, nsec: 0}
+  avoid_ros_namespace_conventions: false"""
 
-_NO_LIMIT = QosTime(0, 0)
-_LATCHED = Qos(
-    history=QosHistory.KEEP_LAST,
-    depth=1,
-    reliability=QosReliability.RELIABLE,
-    durability=QosDurability.TRANSIENT_LOCAL,
-    deadline=_NO_LIMIT,
-    lifespan=_NO_LIMIT,
-    liveliness=QosLiveliness.AUTOMATIC,
-    liveliness_lease_duration=_NO_LIMIT,
-    avoid_ros_namespace_conventions=False,
-)
+
+def is_bare(path: Path) -> bool:
+    """Tell whether a bag of this name is one file."""
+    return path.suffix.lower() == ".mcap"
 
 
 class BagWriter:
     """A context manager. The bag appears at `path` only when its block ends without an exception."""
 
     def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
-        self._output = atomic_output(path, inputs)
-        self._connections: dict[str, Connection] = {}
-        self._types = get_typestore(Stores.ROS2_JAZZY)
-        for name, fields in OWN_TYPES.items():
-            self._types.register(get_types_from_msg("\n".join(fields), name))
+        self._output, self._bare = atomic_output(path, inputs, any_kind=True), is_bare(path)
+        self._channels: dict[str, int] = {}
+        self._topics: dict[int, dict[str, str]] = {}
 
     def __enter__(self) -> "BagWriter":
         with ExitStack() as stack:
-            # Version 8 keeps QoS as text with numbered policies, which rosbag2 reads before and after
-            # Jazzy. Version 9 has a list of named policies, on which the older ones fail.
-            writer = Writer(stack.enter_context(self._output), version=8, storage_plugin=StoragePlugin.MCAP)
-            writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-            self._writer = stack.enter_context(writer)
+            self._file = draft = stack.enter_context(self._output)
+            if not self._bare:
+                draft.mkdir()
+                self._file = draft / f"{draft.name}.mcap"
+            self._mcap = McapWriter(stack.enter_context(self._file.open("wb")))
+            stack.push(self._finish)
             self._stack = stack.pop_all()
         return self
 
@@ -73,9 +57,48 @@ class BagWriter:
 
     def write(self, topic: str, type: str, time_ns: int, data: bytes) -> None:
         """Add one CDR message. A topic keeps the type of its first message."""
-        if topic not in self._connections:
-            profiles = [_LATCHED] if topic.rpartition("/")[2] == "tf_static" else []
-            self._connections[topic] = self._writer.add_connection(
-                topic, type, typestore=self._types, offered_qos_profiles=profiles
-            )
-        self._writer.write(self._connections[topic], time_ns, data)
+        if topic not in self._channels:
+            qos = _LATCHED if topic.rpartition("/")[2] == "tf_static" else ""
+            self._channels[topic] = channel = self._mcap.add_channel(topic, type, qos)
+            self._topics[channel] = {
+                "name": topic,
+                "type": type,
+                "serialization_format": "cdr",
+                "offered_qos_profiles": qos,
+                "type_description_hash": "",
+            }
+        self._mcap.write(self._channels[topic], time_ns, data)
+
+    def _finish(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self._mcap.flush()
+            metadata = self._metadata()
+            self._mcap.finish(yaml.safe_dump(metadata))
+            if not self._bare:
+                text = yaml.safe_dump({"rosbag2_bagfile_information": metadata}, allow_unicode=True)
+                self._file.with_name("metadata.yaml").write_text(text, encoding="utf-8")
+
+    def _metadata(self) -> dict[str, Any]:
+        counts, (first, last) = self._mcap.counts, self._mcap.span
+
+        def extent() -> dict[str, Any]:
+            return {
+                "starting_time": {"nanoseconds_since_epoch": first},
+                "duration": {"nanoseconds": last - first},
+                "message_count": counts.total(),
+            }
+
+        return {
+            "version": _VERSION,
+            "storage_identifier": "mcap",
+            **extent(),
+            "topics_with_message_count": [
+                {"topic_metadata": topic, "message_count": counts[channel]} for channel, topic in self._topics.items()
+            ],
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": [self._file.name],
+            "files": [{"path": self._file.name, **extent()}],
+            "custom_data": None,
+            "ros_distro": LIBRARY,
+        }

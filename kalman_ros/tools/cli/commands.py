@@ -3,10 +3,11 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kalman_ros.errors import InputError
@@ -37,6 +38,15 @@ def _recording(arguments: Namespace) -> Iterator["Recording"]:
         yield recording
 
 
+def _explain_folder(output: Path | None, endings: Sequence[str]) -> None:
+    if output and output.suffix[1:2].isalpha() and output.suffix.lower() not in endings:
+        print(
+            f"note: {output} will be a ROS 2 bag folder, since {output.suffix} is not an ending that is written here. "
+            f"For a single file, use {', '.join(endings)}.",
+            file=sys.stderr,
+        )
+
+
 def _node(arguments: Namespace) -> int:
     _require_ros("node")
     from kalman_ros.ros.main import main
@@ -56,18 +66,26 @@ def _replay(arguments: Namespace) -> int:
     with _recording(arguments) as recording:
         from kalman_ros.tools.cli.summary import replay_summary
         from kalman_ros.tools.replay import ReplayOptions, replay
+        from kalman_ros.tools.writers import ENDINGS
 
+        _explain_folder(arguments.output, ENDINGS)
         others = [arguments.config] if arguments.config else []
-        options = ReplayOptions(arguments.output, arguments.smooth, arguments.truth, arguments.report, others)
+        options = ReplayOptions(
+            arguments.output, arguments.smooth, arguments.truth, arguments.report, others, arguments.force
+        )
         summary = replay(recording, options)
     print(json.dumps(summary) if arguments.json else replay_summary(summary, [arguments.output, arguments.report]))
     return 0
 
 
 def _simulate(arguments: Namespace) -> int:
-    from kalman_ros.tools.simulate import write_drive
+    from kalman_ros.tools.ownership import claim_output
+    from kalman_ros.tools.simulate import truth_beside, write_drive
     from kalman_ros.tools.simulation.scenario import SCENARIOS
 
+    claim_output(arguments.output, force=arguments.force)
+    claim_output(truth_beside(arguments.output), force=arguments.force)
+    _explain_folder(arguments.output, [".mcap"])
     scenario = replace(SCENARIOS[arguments.scenario], duration=arguments.duration)
     truth = write_drive(arguments.output, scenario, arguments.fault, arguments.seed)
     print(f"Wrote {arguments.output}, and its truth as {truth}.")
@@ -106,13 +124,16 @@ def _tune(arguments: Namespace) -> int:
     from kalman_ros.tools.tune.run import tune
 
     with _recording(arguments) as recording:
-        print(tune(recording, arguments.output, arguments.truth, [arguments.config] if arguments.config else []))
+        others = [arguments.config] if arguments.config else []
+        print(tune(recording, arguments.output, arguments.truth, others, arguments.force))
     return 0
 
 
 def _import(arguments: Namespace) -> int:
     from kalman_ros.config.migration.convert import import_file
+    from kalman_ros.tools.ownership import claim_output
 
+    claim_output(arguments.output, [arguments.file], force=arguments.force)
     print(import_file(arguments.file, arguments.output))
     return 0
 

@@ -85,6 +85,9 @@ def _parser() -> argparse.ArgumentParser:
     convert = command("import", "convert a robot_localization parameter file")
     convert.add_argument("file", type=Path, metavar="ROBOT_LOCALIZATION_YAML")
     convert.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
+
+    for writing in (replay, simulate, tune, convert):
+        writing.add_argument("--force", action="store_true", help="replace an output that kalman-ros did not write")
     return parser
 
 

@@ -7,8 +7,10 @@ from typing import Any
 
 from kalman_ros.config.file import format_parameters
 from kalman_ros.config.parse import parameters, parse_config
-from kalman_ros.formats.output import atomic_output, check_output
+from kalman_ros.formats.output import atomic_output
+from kalman_ros.formats.signature import signed
 from kalman_ros.formats.truth import read_truth
+from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.tables import text_table
 from kalman_ros.tools.tune.first_look import first_look, knob_values
@@ -20,10 +22,12 @@ _TOLERATED_SENSOR_LOSS = 0.02  # in the same, so that a quick sensor's gain cann
 _HONEST, _TOLERATED_LOSS = 0.9, 1.05
 
 
-def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: Sequence[Path]) -> str:
+def tune(
+    recording: Recording, output: Path, truth: Path | None, other_inputs: Sequence[Path], force: bool = False
+) -> str:
     """Write the tuned parameter file, and return what to tell the user."""
     inputs = [*recording.inputs, *other_inputs, *([truth] if truth else [])]
-    check_output(output, inputs)
+    claim_output(output, inputs, force=force)
     trials = Trials(recording, (read_truth(truth), truth) if truth else None)
     look = first_look(trials)
     with workers(trials) as team:
@@ -45,8 +49,9 @@ def tune(recording: Recording, output: Path, truth: Path | None, other_inputs: S
         *comparison.splitlines(),
         *(f"Kept {reason}" for reason in kept),
     ]
+    claim_output(output, inputs, force=force)  # again, since it may have been edited during the search
     with atomic_output(output, inputs) as draft:
-        draft.write_text(_parameter_file(recording, fitted, heading), encoding="utf-8", errors="replace")
+        draft.write_text(signed(_parameter_file(recording, fitted, heading)), encoding="utf-8", errors="replace")
     changes = text_table(["fitted", "value"], list(fitted.items())) if fitted else "Nothing was changed."
     return "\n\n".join(
         block

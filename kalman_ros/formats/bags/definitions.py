@@ -1,0 +1,59 @@
+"""The fields of the message types that are written, so that a bag can be decoded by itself."""
+
+_STAMPED = "std_msgs/Header header"
+_GEOMETRY = {
+    "Vector3": "float64 x, float64 y, float64 z",
+    "Point": "float64 x, float64 y, float64 z",
+    "Quaternion": "float64 x 0, float64 y 0, float64 z 0, float64 w 1",
+    "Pose": "geometry_msgs/Point position, geometry_msgs/Quaternion orientation",
+    "Transform": "geometry_msgs/Vector3 translation, geometry_msgs/Quaternion rotation",
+    "Twist": "geometry_msgs/Vector3 linear, geometry_msgs/Vector3 angular",
+    "Accel": "geometry_msgs/Vector3 linear, geometry_msgs/Vector3 angular",
+    "PoseWithCovariance": "geometry_msgs/Pose pose, float64[36] covariance",
+    "TwistWithCovariance": "geometry_msgs/Twist twist, float64[36] covariance",
+    "Vector3Stamped": f"{_STAMPED}, geometry_msgs/Vector3 vector",
+    "PointStamped": f"{_STAMPED}, geometry_msgs/Point point",
+    "QuaternionStamped": f"{_STAMPED}, geometry_msgs/Quaternion quaternion",
+    "PoseStamped": f"{_STAMPED}, geometry_msgs/Pose pose",
+    "TwistStamped": f"{_STAMPED}, geometry_msgs/Twist twist",
+    "AccelStamped": f"{_STAMPED}, geometry_msgs/Accel accel",
+    "PoseWithCovarianceStamped": f"{_STAMPED}, geometry_msgs/PoseWithCovariance pose",
+    "TwistWithCovarianceStamped": f"{_STAMPED}, geometry_msgs/TwistWithCovariance twist",
+    "TransformStamped": f"{_STAMPED}, string child_frame_id, geometry_msgs/Transform transform",
+}
+# A pip install has no msg/ folder, so this package's own types are repeated here too.
+FIELDS = {
+    **{f"geometry_msgs/{name}": fields for name, fields in _GEOMETRY.items()},
+    "builtin_interfaces/Time": "int32 sec, uint32 nanosec",
+    "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
+    "std_msgs/Float64": "float64 data",
+    "std_msgs/Int32": "int32 data",
+    "std_msgs/String": "string data",
+    "rosgraph_msgs/Clock": "builtin_interfaces/Time clock",
+    "tf2_msgs/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+    "nav_msgs/Odometry": f"{_STAMPED}, string child_frame_id, geometry_msgs/PoseWithCovariance pose, "
+    "geometry_msgs/TwistWithCovariance twist",
+    "sensor_msgs/NavSatStatus": "int8 status, uint16 service",
+    "sensor_msgs/NavSatFix": f"{_STAMPED}, sensor_msgs/NavSatStatus status, float64 latitude, float64 longitude, "
+    "float64 altitude, float64[9] position_covariance, uint8 position_covariance_type",
+    "sensor_msgs/Imu": f"{_STAMPED}, geometry_msgs/Quaternion orientation, float64[9] orientation_covariance, "
+    "geometry_msgs/Vector3 angular_velocity, float64[9] angular_velocity_covariance, "
+    "geometry_msgs/Vector3 linear_acceleration, float64[9] linear_acceleration_covariance",
+    "sensor_msgs/Range": f"{_STAMPED}, uint8 radiation_type, float32 field_of_view, float32 min_range, "
+    "float32 max_range, float32 range, float32 variance",
+    "kalman_ros/FilterState": f"{_STAMPED}, string status, string[] names, float64[] mean, float64[] covariance",
+    "kalman_ros/Innovation": f"{_STAMPED}, string sensor, string verdict, string reason, string[] names, "
+    "float64[] residual, float64[] covariance, float64 test_ratio",
+}
+
+
+def definition(message_type: str) -> str:
+    """Return a type and those inside it as MCAP's `ros2msg` text, or nothing for a type that is not listed."""
+    names = [message_type.replace("/msg/", "/")]
+    if names[0] not in FIELDS:
+        return ""
+    for name in names:  # which grows
+        inner = (field.split()[0].removesuffix("[]") for field in FIELDS[name].split(", "))
+        names += [kind for kind in dict.fromkeys(inner) if "/" in kind and kind not in names]
+    first, *others = (FIELDS[name].replace(", ", "\n") + "\n" for name in names)
+    return first + "".join(f"{'=' * 80}\nMSG: {name}\n{text}" for name, text in zip(names[1:], others, strict=True))
