@@ -1,19 +1,26 @@
 # Every target does its own set-up, under .environments/.
 # PYTHON=/path/to/python3 names the interpreter; by default the first that fits is taken.
 
-.PHONY: demo test lint test-jazzy test-kilted test-oldest test-newest docs locks clean
+.PHONY: demo test lint browser test-jazzy test-kilted test-oldest test-newest docs locks clean
 .NOTPARALLEL:
 
 demo:
 	scripts/with-ros python scripts/demo.py
 
-test: lint
+test: lint browser
 	scripts/with-ros pytest test
 
 lint:
 	scripts/with-ros ruff check .
 	scripts/with-ros ruff format --check .
 	scripts/with-ros mypy
+
+# For the report's tests. They skip where this cannot install it: without root, or without Debian's packages.
+browser:
+	@{ command -v chromedriver && command -v chromium; } >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+			apt-get install -qq --no-install-recommends chromium chromium-driver; } \
+		|| echo "Chromium is missing and could not be installed, so the report is not tested in a browser."
 
 test-jazzy: test
 

@@ -11,12 +11,15 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.truth import Truth
 from kalman_ros.geo.datum import Datum
-from kalman_ros.maths import CHI_SQUARE_95, Array
+from kalman_ros.maths import CHI_SQUARE_95, Array, wrap
 from kalman_ros.records import Record
 
 START_UP = 10.0
 """Seconds at the start of the truth that are left out, so that a filter can start."""
+BAND_95 = 1.96
+"""The standard deviations that hold 95% of one quantity."""
 _FRESH = 1.0
+_AXIS_STATES = {"height": "z", "roll": "roll", "pitch": "pitch"}
 
 
 @dataclass(frozen=True)
@@ -32,27 +35,47 @@ class Errors:
     log_determinants: Array | None = None
 
     def figures(self) -> dict[str, float]:
-        errors = self.distances
-        figures = {
-            "rmse": np.sqrt(np.mean(errors**2)),
-            "mean": errors.mean(),
-            "median": np.median(errors),
-            "max": errors.max(),
-        }
+        figures = _sizes(self.distances)
         if self.squared_deviations is not None and self.radii is not None:
-            figures["inside_95"] = np.mean(self.squared_deviations < CHI_SQUARE_95)
-            figures["claimed"] = np.median(self.radii) / max(float(np.median(errors)), 1e-9)
-            figures["answered"] = np.float64(self.answered)
-        return {name: float(value) for name, value in figures.items()}
+            figures["inside_95"] = float(np.mean(self.squared_deviations < CHI_SQUARE_95))
+            figures["claimed"] = float(np.median(self.radii)) / max(figures["median"], 1e-9)
+            figures["answered"] = self.answered
+        return figures
+
+
+@dataclass(frozen=True)
+class AxisErrors:
+    """The estimate minus the truth in one angle or in height, and the standard deviation that was claimed."""
+
+    times: Array
+    errors: Array
+    stddevs: Array
+    unit: str
+
+    @property
+    def inside(self) -> Array:
+        return np.abs(self.errors) <= BAND_95 * self.stddevs
+
+    def figures(self) -> dict[str, float]:
+        return {**_sizes(np.abs(self.errors)), "inside_95": float(self.inside.mean())}
+
+
+def _sizes(errors: Array) -> dict[str, float]:
+    sizes = np.sqrt(np.mean(errors**2)), errors.mean(), np.median(errors), errors.max()
+    return dict(zip(("rmse", "mean", "median", "max"), map(float, sizes), strict=True))
 
 
 class Scorer:
-    """Keeps the positions of a replay, and compares them with a truth that the filter never sees."""
+    """Keeps the poses of a replay, and compares them with a truth that the filter never sees."""
 
     def __init__(self, truth: Truth, path: Path, estimator: Estimator) -> None:
         self._truth, self._path, self._estimator = truth, path, estimator
         self._estimates: array[float] = array("d")
         self._fixes: array[float] = array("d")
+        true_axes = {"yaw": truth.yaws, "height": truth.heights, "roll": truth.rolls, "pitch": truth.pitches}
+        self._true_axes = {axis: values for axis, values in true_axes.items() if values is not None}
+        self._axes: dict[str, array[float]] = {axis: array("d") for axis in self._true_axes}
+        """A value and a variance for each row of `_estimates`. Empty for an axis that the model lacks."""
         sensors = estimator.config.sensors
         self._gps = next((name for name, sensor in sensors.items() if sensor.type == "gps"), None)
         self._datum: Datum | None = None
@@ -65,9 +88,16 @@ class Scorer:
     def add(self, _: int, estimate: Estimate) -> None:
         if self._truth.geographic and estimate.datum is not self._datum:
             self._datum, self._estimates = estimate.datum, array("d")  # earlier places were on another map
+            self._axes = {axis: array("d") for axis in self._axes}
         if self._datum is not None or not self._truth.geographic:
             motion, covariance = estimate.kinematics, estimate.kinematics.pose_covariance
             self._estimates.extend((estimate.time, motion.x, motion.y, covariance[0], covariance[1], covariance[7]))
+            for axis, kept in self._axes.items():
+                if axis == "yaw":  # also of the models that publish their direction of travel
+                    kept.extend((motion.yaw, covariance[35]))
+                elif _AXIS_STATES[axis] in estimate.names:
+                    state = estimate.names.index(_AXIS_STATES[axis])
+                    kept.extend((estimate.mean[state], estimate.covariance[state, state]))
 
     def truth_in_map(self) -> tuple[Array, Array]:
         """Return the truth's times, and its x and y."""
@@ -78,17 +108,24 @@ class Scorer:
             raise InputError(f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead.")
         return truth.times, self._datum.all_to_map(truth.points)
 
+    def _after_start_up(self) -> Array:
+        times = self._truth.times
+        return times >= times[0] + (START_UP if times[-1] - times[0] > 2 * START_UP else 0.0)
+
     def _scored(self) -> tuple[Array, Array]:
         times, points = self.truth_in_map()
-        kept = times >= times[0] + (START_UP if times[-1] - times[0] > 2 * START_UP else 0.0)
-        return times[kept], points[kept]
+        return times[self._after_start_up()], points[self._after_start_up()]
+
+    def _latest(self, t: Array, times: Array) -> tuple[Array, Array]:
+        """Return the last row of `t` before each of `times`, and whether it is fresh enough to be an answer."""
+        row = np.searchsorted(t, times, side="right") - 1
+        fresh = max(_FRESH, 1 / self._estimator.config.rate)
+        return row, (row >= 0) & (times - t[row] < fresh) if len(t) else np.zeros(len(times), dtype=bool)
 
     def of_estimate(self) -> Errors:
         times, points = self._scored()
         t, x, y, *covariance = np.reshape(self._estimates, (-1, 6)).T
-        row = np.searchsorted(t, times, side="right") - 1
-        fresh = max(_FRESH, 1 / self._estimator.config.rate)
-        answered = (row >= 0) & (times - t[row] < fresh) if len(t) else np.zeros(len(times), dtype=bool)
+        row, answered = self._latest(t, times)
         if not answered.any():
             span = f"from {t[0]:.1f} to {t[-1]:.1f} s" if len(t) else "empty"
             raise InputError(
@@ -112,6 +149,27 @@ class Scorer:
         east, north = (values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y)))
         return Errors(t[kept], np.hypot(east, np.nan_to_num(north)))
 
+    def of_axes(self) -> dict[str, AxisErrors]:
+        """Return the errors in yaw, height, roll and pitch, as far as both the estimate and the truth have them."""
+        t, times, found = np.asarray(self._estimates)[::6], self._truth.times, {}
+        row, answered = self._latest(t, times)
+        for axis, truth in self._true_axes.items():
+            kept = answered & self._after_start_up() & np.isfinite(truth)
+            if not (self._axes[axis] and kept.any()):
+                continue
+            values, variances = np.reshape(self._axes[axis], (-1, 2)).T
+            stddevs = np.sqrt(variances[row[kept]].clip(0))
+            if axis == "height":
+                origin = self._datum.altitude if self._datum else 0.0
+                errors = np.interp(times[kept], t, values) + origin - truth[kept]
+                found[axis] = AxisErrors(times[kept], errors, stddevs, "m")
+            else:
+                errors = wrap(np.interp(times[kept], t, np.unwrap(values)) - truth[kept])
+                found[axis] = AxisErrors(times[kept], np.degrees(errors), np.degrees(stddevs), "deg")
+        return found
+
     def figures(self) -> dict[str, dict[str, float]]:
-        gps = self.of_gps()
-        return {"estimate": self.of_estimate().figures(), **({"gps": gps.figures()} if gps else {})}
+        estimate, gps = self.of_estimate().figures(), self.of_gps()
+        for axis, errors in self.of_axes().items():
+            estimate[f"{axis}_rmse_{errors.unit}"] = errors.figures()["rmse"]
+        return {"estimate": estimate, **({"gps": gps.figures()} if gps else {})}

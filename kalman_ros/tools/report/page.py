@@ -1,28 +1,36 @@
-"""The report as one HTML file."""
+"""The report as one HTML file, which needs nothing else and asks for nothing."""
 
 import base64
-import io
+import hashlib
+import json
 import math
+import shlex
+import sys
 from collections.abc import Sequence
+from datetime import datetime, timezone
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment
+import numpy as np
+from jinja2 import Environment, StrictUndefined
 
+from kalman_ros import __version__
+from kalman_ros.config.file import format_parameters
+from kalman_ros.config.parse import parameters
+from kalman_ros.formats.optional import require
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.tools.recording import Recording
-from kalman_ros.tools.report import plots
+from kalman_ros.tools.report.charts import error_charts, sensor_charts, state_charts
+from kalman_ros.tools.report.payload import charts_payload, path_payload, timeline_payload
+from kalman_ros.tools.report.spans import at_most, length
 from kalman_ros.tools.report.trace import Trace
-from kalman_ros.tools.report.verdict import judge
+from kalman_ros.tools.report.verdict import BRIEF_SHARE, Finding, Level, judge, percent
 from kalman_ros.tools.scoring import Scorer
 
-_MOST_SENSORS_DRAWN = 12  # to keep the page small
-
-
-def _inline(figure: Any) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=95)
-    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+# On import, so that a missing library is named before the replay and not after it.
+_plotly = require("plotly.offline", "--report", pip="plotly", apt="python3-plotly")
+_EARLIEST_DATE, _LATEST_DATE = 5e8, 5e9  # other times are a simulator's
 
 
 def write_report(
@@ -33,29 +41,88 @@ def write_report(
     summary: dict[str, Any],
     scorer: Scorer | None,
 ) -> None:
-    last = trace.last
-    assert last is not None
-    body, start = last.body, trace.samples.items[0].time
-    own, calibration = range(len(body.own_names)), range(len(body.own_names), len(last.names))
-    drawn = [name for name, sensor in trace.sensors.items() if sensor.arrivals][:_MOST_SENSORS_DRAWN]
-    truth = scorer.truth_in_map()[1] if scorer else None
-    errors = summary.get("errors")
-    template = Environment(autoescape=True).from_string(Path(__file__).with_name("page.html.j2").read_text("utf-8"))
-    page = template.render(
-        bag=recording.bag.path,
-        config=recording.config,
-        duration=last.time - start,
-        statuses={status: count / sum(trace.statuses.values()) for status, count in trace.statuses.items()},
-        verdict=judge(recording, trace, errors["estimate"]["inside_95"] if errors else None),
-        errors=errors,
-        errors_figure=_inline(plots.errors_figure(scorer, start)) if scorer else None,
-        path_figure=_inline(plots.path_figure(trace, body, truth)) if body.position_states() else None,
-        states_figure=_inline(plots.states_figure(trace, body, own)),
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(percent=percent, at_most=at_most, seconds=length)
+    scripts = [_inline(_plotly.get_plotlyjs()), _inline(_beside("page.js.j2"))]
+    page = environment.from_string(_beside("page.html.j2")).render(
+        **_origin(recording, trace.drive()[0]),
+        **_contents(recording, trace, scorer),
         sensors=summary["sensors"],
-        ratios={name: sensor.mean_ratio for name, sensor in trace.sensors.items()},
-        sensor_figures={name: _inline(plots.sensor_figure(trace.sensors[name], start)) for name in drawn},
-        calibration=[(last.names[i], last.mean[i], math.sqrt(max(last.covariance[i, i], 0.0))) for i in calibration],
-        calibration_figure=_inline(plots.states_figure(trace, body, calibration)) if calibration else None,
+        style=_beside("page.css.j2"),
+        scripts=scripts,
+        digests=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
     )
     with atomic_output(path, inputs) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _beside(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
+
+
+def _inline(script: str) -> str:
+    """Return a script as a browser will read it from inside the page, so that its digest matches."""
+    return script.replace("\r\n", "\n").replace("</script", r"<\/script")
+
+
+def _origin(recording: Recording, start: float) -> dict[str, Any]:
+    """Return what it takes to make the same page again."""
+    values = {key: getattr(owner, attribute) for key, owner, attribute, _ in parameters(recording.config)}
+    is_date = _EARLIEST_DATE < start < _LATEST_DATE
+    return {
+        "version": __version__,
+        "command": shlex.join(["kalman-ros", *sys.argv[1:]]),
+        "bag": recording.bag.path,
+        "model": recording.config.model,
+        "date": f"{datetime.fromtimestamp(start, timezone.utc):%Y-%m-%d %H:%M:%S} UTC" if is_date else None,
+        "given": format_parameters(recording.values),
+        "parameters": format_parameters({key: value for key, value in values.items() if value is not None}),
+    }
+
+
+def _contents(recording: Recording, trace: Trace, scorer: Scorer | None) -> dict[str, Any]:
+    last, (start, end), activities = trace.last, trace.drive(), trace.activities()
+    assert last is not None
+    findings = judge(recording.estimator.warnings(), trace, activities, scorer)
+    findings += [Finding(Level.NOTE, 0.0, text, []) for text in recording.bag.warnings]
+    states, prefixes = list(state_charts(trace)), tuple(f"{name}_" for name in trace.sensors)
+    groups = {
+        "errors": list(error_charts(scorer)) if scorer else [],
+        "states": [chart for chart in states if not chart.title.startswith(prefixes)],
+        "calibration": [chart for chart in states if chart.title.startswith(prefixes)],
+        **{f"sensor {name}": list(sensor_charts(sensor, trace)) for name, sensor in trace.sensors.items()},
+    }
+    charts = [chart for group in groups.values() for chart in group]
+    route, datum = recording.route, recording.estimator.surroundings.datum
+    truth = np.column_stack(scorer.truth_in_map()) if scorer else None
+    data = {
+        "duration": round(end - start, 3),
+        "charts": charts_payload(charts, start),
+        "timeline": timeline_payload(trace, activities, start),
+        "path": path_payload(trace, truth, route.track(datum).points if route else None, start),
+    }
+    stddevs = [math.sqrt(max(variance, 0.0)) for variance in last.covariance.diagonal()]
+    return {
+        "start": start,
+        "duration": end - start,
+        "findings": {level.name: [item for item in findings if item.level == level] for level in Level},
+        "brief_share": BRIEF_SHARE,
+        "activities": activities,
+        "statuses": trace.statuses,
+        "errors": _error_rows(scorer) if scorer else [],
+        "groups": groups,
+        "first_chart": dict(zip(groups, accumulate(map(len, groups.values()), initial=0), strict=False)),
+        "final": dict(zip(last.names, zip(last.mean.tolist(), stddevs, strict=True), strict=True)),
+        "has_path": data["path"] is not None,
+        # With no "<" in it, no text from a file can end the element that holds it.
+        "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),
+    }
+
+
+def _error_rows(scorer: Scorer) -> list[tuple[str, str, dict[str, float]]]:
+    gps = scorer.of_gps()
+    return [
+        ("position", "m", scorer.of_estimate().figures()),
+        *([("raw GPS", "m", gps.figures())] if gps else []),
+        *((axis, errors.unit, errors.figures()) for axis, errors in scorer.of_axes().items()),
+    ]

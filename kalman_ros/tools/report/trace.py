@@ -1,83 +1,118 @@
-"""What the report keeps of a replay: about the same amount, however long the bag."""
+"""What the report keeps of a replay: the peaks of each series, and a few counts for each second."""
 
+import math
 from collections import defaultdict
-from typing import Generic, NamedTuple, TypeVar
+from functools import partial
+
+import numpy as np
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.maths import Array
-from kalman_ros.records import REJECTED, Record
-from kalman_ros.tools.cross_check import CrossCheck
+from kalman_ros.records import FUSED, Record
 from kalman_ros.tools.recording import Recording
+from kalman_ros.tools.report.activity import Activity, Second
+from kalman_ros.tools.report.spans import Span
+from kalman_ros.tools.report.thinning import Series
 
-_MOST = 3000
-_Item = TypeVar("_Item")
-
-
-class Thinned(Generic[_Item]):
-    """Evenly spaced items out of a stream of unknown length."""
-
-    def __init__(self) -> None:
-        self.items: list[_Item] = []
-        self._seen, self._stride = 0, 1
-
-    def wants_next(self) -> bool:
-        """Count an item, and say whether to append it to `items`."""
-        if len(self.items) >= _MOST:
-            self.items, self._stride = self.items[::2], 2 * self._stride
-        self._seen += 1
-        return (self._seen - 1) % self._stride == 0
-
-
-class Sample(NamedTuple):
-    time: float
-    mean: Array
-    variances: Array
-    place: tuple[float, float]
-    place_covariance: tuple[float, ...]
+_BATCH = 1024  # estimates that wait to be split by state, which is quicker for many at once
+_PLACES = {"x", "y", "position"}
 
 
 class SensorTrace:
-    def __init__(self) -> None:
-        self.records: dict[tuple[bool, int], Thinned[Record]] = defaultdict(Thinned)
-        """By whether they were rejected and by how many parts they have, so that rare kinds still show."""
-        self.arrivals: dict[int, list[float]] = {}
-        """For each second: the count, the sum of the lags, and the longest gap."""
-        self.compared, self.ratio_sum = 0, 0.0
-        self._last_arrival: float | None = None
+    """Keys that are booleans say whether the message was fused."""
 
-    def add(self, record: Record) -> None:
-        second = self.arrivals.setdefault(int(record.arrival), [0.0, 0.0, 0.0])
-        gap = 0.0 if self._last_arrival is None else record.arrival - self._last_arrival
-        second[:] = second[0] + 1, second[1] + record.lag, max(second[2], gap)
-        self._last_arrival = record.arrival
-        kept = self.records[record.verdict == REJECTED, len(record.parts)]
-        if record.readings and kept.wants_next():
-            kept.items.append(record)
-        if record.parts and record.verdict != REJECTED:
-            self.compared += 1
-            self.ratio_sum += record.test_ratio
+    def __init__(self, is_gps: bool) -> None:
+        self.seconds: dict[int, Second] = {}
+        self.readings: dict[str, dict[bool, Series]] = defaultdict(partial(defaultdict, Series))
+        self.residuals: dict[str, dict[bool, Series]] = defaultdict(partial(defaultdict, Series))
+        self.expected: dict[str, Series] = defaultdict(Series)
+        """The standard deviation that the filter expected of each residual."""
+        self.gains: dict[str, Series] = defaultdict(Series)
+        self.ratios: dict[bool, Series] = defaultdict(Series)
+        self.places: dict[bool, Series] = defaultdict(partial(Series, 2))
+        self.lags, self.intervals = Series(), Series()
+        self._is_gps, self._last_arrival = is_gps, -math.inf
 
     @property
-    def mean_ratio(self) -> float | None:
-        return self.ratio_sum / self.compared if self.compared else None
+    def is_in_map(self) -> bool:
+        """Whether its x and y are places in the map, and not in a frame of its own."""
+        return self._is_gps or bool(_PLACES & self.residuals.keys())
 
-    def kept(self) -> list[Record]:
-        return [record for thinned in self.records.values() for record in thinned.items]
+    def add(self, record: Record) -> None:
+        time, arrival, fused, readings = record.time, record.arrival, record.verdict == FUSED, record.readings
+        if (second := self.seconds.get(int(arrival))) is None:
+            second = self.seconds[int(arrival)] = Second(arrival, arrival)
+        second.add(record)
+        self.lags.add(arrival, record.lag)
+        if arrival >= self._last_arrival:  # a refused message may overtake those that wait to be fused
+            self.intervals.add(arrival, arrival - self._last_arrival)  # infinite at first, which a series drops
+            self._last_arrival = arrival
+        for quantity, (value, _) in readings.items():
+            self.readings[quantity][fused].add(time, value)
+        if "x" in readings and "y" in readings:
+            self.places[fused].add(time, readings["x"][0], readings["y"][0])
+        for part in record.parts:
+            self.residuals[part.quantity][fused].add(time, part.residual)
+            self.expected[part.quantity].add(time, math.sqrt(max(part.variance, 0.0)))
+            self.gains[part.quantity].add(time, part.gain)
+        if record.parts:
+            self.ratios[fused].add(time, record.test_ratio)
 
 
 class Trace:
     def __init__(self, recording: Recording) -> None:
-        self.samples: Thinned[Sample] = Thinned()
-        self.sensors = {name: SensorTrace() for name in recording.config.sensors}
-        self.cross_check = CrossCheck(recording.config)
-        self.statuses: dict[str, int] = defaultdict(int)
+        self._estimator, self._is_train = recording.estimator, recording.config.model == "train"
+        self.sensors = {name: SensorTrace(sensor.type == "gps") for name, sensor in recording.config.sensors.items()}
+        self.path = Series(5, watched=3)
+        """Time, x, y and their covariance as xx, xy, yy. Empty for a model that has no place in the plane."""
+        self.map_since = -math.inf
+        """When the datum last moved. Earlier places were on another map."""
+        self.statuses: dict[str, list[Span]] = defaultdict(list)
         self.last: Estimate | None = None
-        recording.estimator.listeners += [self.cross_check.add, lambda record: self.sensors[record.sensor].add(record)]
+        self._states: dict[str, Series] = defaultdict(partial(Series, 2))
+        self._waiting: list[Array] = []
+        self._start, self._has_path = math.inf, False
+        recording.estimator.listeners.append(lambda record: self.sensors[record.sensor].add(record))
 
     def add(self, _: int, estimate: Estimate) -> None:
-        self.last = estimate
-        self.statuses[estimate.status] += 1
-        if self.samples.wants_next():
-            motion, variances = estimate.kinematics, estimate.covariance.diagonal().copy()
-            covariance = motion.pose_covariance[0:2] + motion.pose_covariance[6:8]
-            self.samples.items.append(Sample(estimate.time, estimate.mean, variances, motion[:2], covariance))
+        time, before, self.last = estimate.time, self.last, estimate
+        if before is None:
+            self._start, self._has_path = time, self._is_train or {"x", "y"} <= {*estimate.names}
+        elif before.datum is not None and estimate.datum is not before.datum:
+            self.path, self.map_since = Series(5, watched=3), time
+        spans = self.statuses[estimate.status]
+        if before is not None and before.status == estimate.status:
+            spans[-1] = (spans[-1][0], time)
+        else:
+            spans.append((before.time if before else time, time))
+        if self._has_path and estimate.status != "waiting":
+            motion, covariance = estimate.kinematics, estimate.kinematics.pose_covariance
+            self.path.add(time, motion.x, motion.y, covariance[0], covariance[1], covariance[7])
+        self._waiting.append(np.concatenate([[time], estimate.mean, estimate.covariance.diagonal()]))
+        if len(self._waiting) >= _BATCH:
+            self._split_waiting()
+
+    def _split_waiting(self) -> None:
+        if self.last is not None and self._waiting:
+            rows, names, self._waiting = np.array(self._waiting), self.last.names, []
+            for column, name in enumerate(names, start=1):
+                stddevs = np.sqrt(rows[:, column + len(names)].clip(0))
+                self._states[name].extend(np.column_stack([rows[:, 0], rows[:, column], stddevs]))
+
+    def states(self) -> dict[str, Series]:
+        """Return the time, mean and standard deviation of each state."""
+        self._split_waiting()
+        return self._states
+
+    def drive(self) -> Span:
+        """Return the times of the first and the last thing that happened."""
+        seconds = [second for sensor in self.sensors.values() for second in sensor.seconds.values()]
+        end = self.last.time if self.last else -math.inf
+        return min([self._start, *(item.first for item in seconds)]), max([end, *(item.last for item in seconds)])
+
+    def activities(self) -> dict[str, Activity]:
+        notes, drive = [problem for problem in self._estimator.warnings() if problem.is_note], self.drive()
+        return {
+            name: Activity(sensor.seconds, {note.code for note in notes if note.source == name}, drive)
+            for name, sensor in self.sensors.items()
+        }
