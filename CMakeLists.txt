@@ -32,6 +32,8 @@ endfunction()
 install_executable(kalman-ros kalman_ros.tools.cli.main)
 install_executable(kalman_node kalman_ros.ros.main)
 install_executable(kalman_simulator kalman_ros.ros.simulator)
+# A sourced workspace puts bin/ on the PATH.
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/kalman-ros DESTINATION bin)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

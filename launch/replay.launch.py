@@ -1,52 +1,40 @@
 """A bag, played into the filter."""
 
-import shutil
-import subprocess
-from importlib.util import find_spec
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 from launch_ros.substitutions import ExecutableInPackage
 
 from kalman_ros.config.file import read_parameters
-from kalman_ros.ros.launching import config_files, filter_actions, rviz_argument
-
-
-def _rosbag2_reads(bag: Path) -> bool:
-    if bag.suffix == ".bag" or shutil.which("ros2") is None or find_spec("ros2bag") is None:
-        return False
-    return subprocess.run(["ros2", "bag", "info", str(bag)], capture_output=True, check=False).returncode == 0
-
-
-def _picked_topics(bag: Path, files: list[str]) -> tuple[dict[str, str], list[str]]:
-    """Choose topics from the bag as `kalman-ros replay` does, where its reader is installed."""
-    if find_spec("rosbags") is None:
-        return {}, []
-    from kalman_ros.formats.bags.reader import Bag
-    from kalman_ros.tools.topics import pick_topics
-
-    given = read_parameters(Path(files[0])) if files else {}
-    with Bag(bag) as opened:
-        values, notes = pick_topics(opened, given)
-    return {key: value for key, value in values.items() if key not in given}, notes
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.ros.launching import (
+    config_files,
+    end_launch,
+    end_launch_on_failure,
+    filter_actions,
+    is_on,
+    rviz_argument,
+)
+from kalman_ros.tools.topics import find_topic, pick_topics
 
 
 def _actions(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    bag, rate, files = Path(given["bag"]).expanduser(), given["rate"], config_files(given["config"])
-    picked, notes = _picked_topics(bag, files)
-    if _rosbag2_reads(bag):
-        command = ["ros2", "bag", "play", str(bag), "--rate", rate, "--delay", "3", "--clock", "200"]
-    else:
-        command = [ExecutableInPackage("kalman-ros", "kalman_ros"), "play", str(bag), "--rate", rate, "--wait", "60"]
-    stays = IfCondition(LaunchConfiguration("rviz")).evaluate(context)  # to look at the result
+    path, files = Path(given["bag"]).expanduser(), config_files(given["config"])
+    configured = read_parameters(Path(files[0])) if files else {}
+    with Bag(path) as bag:
+        values, notes = pick_topics(bag, configured)
+        recorded = {f"/{name}": find_topic(bag, name) for name in ("tf", "tf_static")}
+    picked = {key: value for key, value in values.items() if key not in configured}
+    remappings = [(name, topic.name) for name, topic in recorded.items() if topic and topic.name != name]
+    # Not `ros2 bag play`: Humble's may lack MCAP, and its --clock runs beside a /clock that the bag holds.
+    play = [ExecutableInPackage("kalman-ros", "kalman_ros"), "play", str(path), "--rate", given["rate"], "--wait", "60"]
+    at_the_end = end_launch_on_failure if is_on(context, "rviz") else end_launch  # RViz stays, to show the result
     return [
         *(LogInfo(msg=note.partition(" Choose with")[0]) for note in notes),
-        *filter_actions([*files, *([picked] if picked else [])], use_sim_time=True),
-        ExecuteProcess(cmd=command, name="player", output="screen", on_exit=None if stays else Shutdown()),
+        *filter_actions(context, files, {**picked, "use_sim_time": True}, end_launch, remappings=remappings),
+        ExecuteProcess(cmd=play, name="player", output="screen", on_exit=at_the_end),
     ]
 
 

@@ -9,7 +9,7 @@ import time
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
-os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(1 + os.getpid() % 100)
 
 import numpy as np
 import rclpy
@@ -35,7 +35,9 @@ def record() -> tuple[list[PoseStamped], list[NavSatFix], list[NavSatFix]]:
     node.create_subscription(PoseStamped, "truth", truth.append, 100)
     node.create_subscription(NavSatFix, "gps/fix", fixes.append, 100)
     node.create_subscription(NavSatFix, "gps/filtered", estimates.append, 100)
-    commands = (["kalman_node"], ["kalman_simulator", "--ros-args", "-p", f"duration:={DURATION}"])
+    # The domain may be the user's own, where a robot would obey cmd_vel.
+    aside = ["--ros-args", "-r", "cmd_vel:=demo/cmd_vel"]
+    commands = (["kalman_node", *aside], ["kalman_simulator", *aside, "-p", f"duration:={DURATION}"])
     processes = [subprocess.Popen(command) for command in commands]
     deadline = time.monotonic() + DURATION + 40
     try:

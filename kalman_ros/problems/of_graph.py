@@ -8,7 +8,9 @@ WORDING = {
     "Lower the sensor's rate, or raise `queue_size`.",
     "bad_set_pose": "a pose to set was ignored. It must be finite, with a unit quaternion, in the frame '{frame}'.",
     "other_parent": "the base hangs under '{parent}', not under frames.odom, so no transform is published. "
-    "Set frames.odom to that.",
+    "Set frames.odom to that, or frames.base if it is a part of the robot.",
+    "other_localiser": "another node publishes {parent} → {child}, so this one does not, and {sensor} has no effect "
+    "on TF. Turn off that node's transform, or remove the sensor.",
     "two_publishers": "another node also publishes {parent} → {child}. Change tf.mode, or stop the other.",
 }
 NOTES: tuple[str, ...] = ()

@@ -13,6 +13,9 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.problems import Problem
 from kalman_ros.ros.inbox import Inbox, Source
+from kalman_ros.ros.log import printable, warn
+from kalman_ros.ros.qos import create_publisher
+from kalman_ros.ros.transforms import Transforms
 
 _SHOWN_FOR = 5.0
 _LOG_AGAIN_AFTER = 60.0
@@ -20,9 +23,9 @@ _ERRORS = ("wrong_type", "diverged")
 
 
 class Diagnostics:
-    def __init__(self, node: Node, estimator: Estimator, inbox: Inbox) -> None:
-        self._node, self._estimator, self._inbox = node, estimator, inbox
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+    def __init__(self, node: Node, estimator: Estimator, inbox: Inbox, transforms: Transforms) -> None:
+        self._node, self._estimator, self._inbox, self._transforms = node, estimator, inbox, transforms
+        self._publisher = create_publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._recurred: dict[tuple[str, str], tuple[float, int, Problem]] = {}
         self._logged: dict[tuple[str, str], float] = {}
         self.tick_durations: deque[float] = deque(maxlen=1000)
@@ -36,7 +39,7 @@ class Diagnostics:
                 self._recurred[key] = (now, problem.count, problem)
                 if now - self._logged.get(key, -math.inf) >= (math.inf if problem.is_note else _LOG_AGAIN_AFTER):
                     self._logged[key] = now
-                    self._node.get_logger().warning(problem.text)
+                    warn(self._node, problem.text)
             if now - self._recurred[key][0] < _SHOWN_FOR:
                 current.append(problem)
         return sorted(current, key=lambda problem: problem.is_note)
@@ -52,24 +55,26 @@ class Diagnostics:
             array.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(array)
 
-    def _status(self, name: str, summary: str, problems: Sequence[Problem], values: dict[str, Any], warn: bool) -> Any:
+    def _status(
+        self, name: str, summary: str, problems: Sequence[Problem], values: dict[str, Any], is_poor: bool
+    ) -> Any:
         level = DiagnosticStatus.OK
         if any(problem.code in _ERRORS for problem in problems):
             level = DiagnosticStatus.ERROR
-        elif warn or any(not problem.is_note for problem in problems):
+        elif is_poor or any(not problem.is_note for problem in problems):
             level = DiagnosticStatus.WARN
         owner = self._node.get_fully_qualified_name()
         return DiagnosticStatus(
             level=level,
             name=f"{owner.lstrip('/')}: {name}",
-            message=" ".join(filter(None, [summary, *(problem.text for problem in problems)])),
+            message=printable(" ".join(filter(None, [summary, *(problem.text for problem in problems)]))),
             hardware_id=owner,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            values=[KeyValue(key=printable(key), value=printable(str(value))) for key, value in values.items()],
         )
 
     def _of_filter(self, estimate: Estimate | None, problems: Sequence[Problem]) -> Any:
         status = estimate.status if estimate else "waiting"
-        values: dict[str, Any] = {"status": status, "restarts": self._estimator.restarts}
+        values: dict[str, Any] = {"status": status, "restarts": self._estimator.restarts, **self._transforms.owners()}
         if durations := sorted(self.tick_durations):
             values["tick median (ms)"] = f"{1e3 * durations[len(durations) // 2]:.3f}"
             values["tick 99th percentile (ms)"] = f"{1e3 * durations[len(durations) * 99 // 100]:.3f}"
@@ -94,7 +99,7 @@ class Diagnostics:
             }
         values["dropped"] = source.dropped
         summary = "" if problems else "OK" if source.received else "Nothing has arrived yet."
-        return self._status(source.name, summary, problems, values, warn=False)
+        return self._status(source.name, summary, problems, values, is_poor=False)
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)

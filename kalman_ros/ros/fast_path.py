@@ -10,13 +10,16 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from threading import Thread
 from typing import Any
 
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+
+from kalman_ros.ros.arrivals import Arrivals
+from kalman_ros.ros.qos import overridden
+from kalman_ros.ros.stopping import is_running
 
 _POLLED = "polled_by_kalman_ros"
 _LONGEST_SLEEP = 0.5
@@ -32,25 +35,29 @@ class RawQueue:
     """A subscription whose messages wait as bytes, in a bounded queue that drops the oldest."""
 
     def __init__(self, node: Node, message_class: Any, topic: str, qos: Any) -> None:
-        self._node, self._class, self._depth = node, message_class, qos.depth
-        self._waiting: deque[bytes] = deque(maxlen=qos.depth)
+        qos = overridden(node, topic, "subscription", qos)
+        self._node, self._class, self.depth = node, message_class, qos.depth
+        self._waiting: deque[tuple[bytes, int]] = deque(maxlen=qos.depth)
+        self._arrivals = Arrivals(time.time_ns())
         self._subscription = node.create_subscription(
-            message_class, topic, lambda data: self._waiting.append(data), qos, raw=True
+            message_class, topic, lambda data: self._waiting.append((data, time.time_ns())), qos, raw=True
         )
         self._polled = is_available()
         setattr(self._subscription, _POLLED, self._polled)
 
     def drain(self) -> list[tuple[bytes, int]]:
-        """Return what has come, each with the system time of its arrival in nanoseconds, or zero."""
+        """Return what has come, each with the system time of its arrival in nanoseconds."""
         taken = []
         if self._polled:
-            take = self._subscription.handle.take_message
+            take, arrivals = self._subscription.handle.take_message, self._arrivals
+            arrivals.start_taking(time.time_ns())
             while (message := take(self._class, True)) is not None:
-                taken.append((message[0], message[1]["received_timestamp"]))
-                if len(taken) == self._depth:
+                data, info = message
+                taken.append((data, arrivals.time_of(info["received_timestamp"], info["source_timestamp"])))
+                if len(taken) == self.depth:
                     break
         while self._waiting:
-            taken.append((self._waiting.popleft(), 0))
+            taken.append(self._waiting.popleft())
         return taken
 
     def close(self) -> None:
@@ -69,24 +76,17 @@ class _Part:
     )
 
 
-def _spin(target: Any, node: Node, step: Callable[[Any], None]) -> None:
+def _executor_of(target: Any) -> Any:
     executor = SingleThreadedExecutor()
     executor.add_node(target)
-    try:
-        while node.context.ok():
-            step(executor)
-    except ExternalShutdownException:
-        pass
-    except Exception:
-        if node.context.ok():  # otherwise Ctrl-C merely came in the middle of a call
-            raise
+    return executor
 
 
 def _run_timers(timers: list[Any]) -> None:
     """For a short while, sleep until a timer is due and run it, as an executor with no other work would."""
     now = began = time.monotonic()
     due = [now] * len(timers)
-    while now - began < _LONGEST_SLEEP:
+    while now - began < _LONGEST_SLEEP and is_running():
         index = due.index(min(due))
         time.sleep(max(due[index] - time.monotonic(), 0.0))
         handle = timers[index].handle
@@ -98,27 +98,33 @@ def _run_timers(timers: list[Any]) -> None:
 
 
 def spin(node: Node) -> None:
-    """Run the node until it is shut down."""
+    """Run the node until it is asked to stop. Its housekeeping timer ends every wait soon enough to notice."""
     if not is_available():
-        _spin(node, node, SingleThreadedExecutor.spin_once)
+        executor = _executor_of(node)
+        while is_running():
+            executor.spin_once()
         return
-    timers, clock = list(node.timers), node.get_clock()
+    timers, clock, is_serving = list(node.timers), node.get_clock(), True
 
     def watched() -> list[Any]:
         return [item for item in list(node.subscriptions) if not getattr(item, _POLLED, False)]
 
-    def step(executor: Any) -> None:
-        if clock.ros_time_is_active:
-            executor.spin_once()  # only /clock can say when a timer is due
-        else:
-            _run_timers(timers)
+    def serve() -> None:
+        while is_serving:
+            server.spin_once()
 
-    serving = (_Part(services=lambda: node.services), node, SingleThreadedExecutor.spin_once)
-    services = Thread(target=_spin, args=serving, daemon=True)
+    executor = _executor_of(_Part(timers=lambda: timers, subscriptions=watched))
+    server = _executor_of(_Part(services=lambda: node.services))
+    services = Thread(target=serve, daemon=True)
     services.start()
     try:
-        _spin(_Part(timers=lambda: timers, subscriptions=watched), node, step)
+        while is_running():
+            if clock.ros_time_is_active:
+                executor.spin_once()  # only /clock can say when a timer is due
+            else:
+                _run_timers(timers)
     finally:
-        with suppress(RuntimeError):  # the signal handler may be doing the same
-            node.context.try_shutdown()
-        services.join(timeout=5.0)
+        # A thread that is still inside ROS when Python ends aborts the process.
+        is_serving = False
+        server.shutdown()
+        services.join()

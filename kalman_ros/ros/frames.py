@@ -1,9 +1,8 @@
-"""Which transforms to publish, and their values (REP 105)."""
+"""The values of the transforms, for a robot in the plane."""
 
 import cmath
 import math
 
-from kalman_ros.bodies.base import NEVER
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.local import LocalOdometry
@@ -13,89 +12,112 @@ from kalman_ros.maths import heading_quaternion
 from kalman_ros.sensors.mounting import is_rotation, yaw_of
 from kalman_ros.sensors.odometry import OdometrySensor
 
-_WAIT_FOR_ODOMETRY = 2.0
+_MOST_AHEAD = 0.5  # seconds; a later stamp is on another clock
+_SAME_PLACE, _SAME_YAW = 0.03, 0.01  # metres and radians between two accounts of one odometry
 
 
 class FrameTree:
-    """By default it publishes only what nothing else does.
-
-    `odom → base` belongs to an odometry source if there is one. `map → odom` is left to another
-    localiser until a global sensor has placed the robot.
-    """
+    """Works out `map → odom` and `odom → base`. Who publishes them is not decided here."""
 
     def __init__(self, estimator: Estimator) -> None:
-        self._estimator, self._frames, self._mode = (estimator, estimator.config.frames, estimator.config.tf.mode)
-        self.local = LocalOdometry(estimator.body)
-        has_place = estimator.body.position_states() or estimator.body.index("z") is not None
-        self._is_silent = self._mode == "none" or not has_place
-        self.has_odometry = False
-        self._has_other_parent = False
-        self._owner: tuple[float, PlanarPose] | None = None
+        self._estimator, self._frames = estimator, estimator.config.frames
+        body = estimator.body
+        self.local = LocalOdometry(body)
+        self.has_place = bool(body.position_states()) or body.index("z") is not None
+        self.root = self._frames.base
+        """The frame of the robot that hangs under `odom`."""
+        self._root_on_base: PlanarPose | None = None
+        self._odometry: tuple[float, PlanarPose] | None = None
+        self._foreign: tuple[float, PlanarPose] | None = None
+        self._are_apart = False
         self._correction: PlanarPose | None = None
-        self._corrected_at, self._first_time, self._restarts = NEVER, math.inf, -1
+        self._corrected_at, self._restarts = -math.inf, -1
         self._odometries: list[OdometrySensor] = []
+        self._estimate: Estimate | None = None
 
-    def take_foreign(self, transform: Transform) -> None:
-        """Note another node's transform, in case it is one that moves the base."""
+    @property
+    def is_placed(self) -> bool:
+        """Whether something has said where in the map the robot is."""
+        body = self._estimator.body
+        return body.anchored or (not body.position_states() and bool(body.seeded))
+
+    @property
+    def odometry_time(self) -> float:
+        return self._odometry[0] if self._odometry else -math.inf
+
+    @property
+    def needs_foreign(self) -> bool:
+        """Whether another node's `odom → base` can be had only from /tf, and not from an odometry's messages."""
+        return self._odometry is None or self._are_apart
+
+    def set_root(self, root: str) -> None:
+        mounting = self._estimator.surroundings.frames.find(root) if root != self._frames.base else None
+        self.root = root if mounting else self._frames.base
+        self._root_on_base = mounting.base_pose(ORIGIN).inverse() if mounting else None
+
+    def take_foreign(self, transform: Transform, now: float) -> None:
+        """Take another node's transform from `odom` to a frame of the robot."""
         mounting = self._estimator.surroundings.frames.find(transform.child)
         x, y, _ = transform.translation
         if mounting is None or not (is_rotation(transform.rotation) and abs(x) + abs(y) < 1e12):
             return
-        if self._mode not in ("auto", "map_to_odom"):
-            self._estimator.problems.report("filter", "two_publishers", parent=transform.parent, child=transform.child)
-        elif transform.parent != self._frames.odom:
-            self._has_other_parent = True
-            self._estimator.problems.report("filter", "other_parent", parent=transform.parent)
-        elif not self.has_odometry:
-            self._owner = (transform.stamp, mounting.base_pose(PlanarPose(x, y, yaw_of(transform.rotation))))
+        time = transform.stamp if -self._estimator.config.history < transform.stamp - now < _MOST_AHEAD else now
+        self._foreign = (time, mounting.base_pose(PlanarPose(x, y, yaw_of(transform.rotation))))
+        if self._odometry is not None and self._estimate is not None and not self._are_apart:
+            # It may come from another filter, and not from the driver of that odometry.
+            motion, gap = self._estimate.kinematics, 2 * abs(time - self._odometry[0])
+            step = self._odometry[1].inverse().then(self._foreign[1])
+            self._are_apart = (
+                math.hypot(step.x, step.y) > _SAME_PLACE + gap * (math.hypot(motion.speed, motion.side_speed) + 0.5)
+            ) or abs(step.yaw) > _SAME_YAW + gap * (abs(motion.yaw_rate) + 0.5)
 
-    @property
-    def owns_odom(self) -> bool:
-        """Whether this node is the one to publish `odom → base`."""
-        if self._mode == "auto":
-            return self._owner is None and not self._has_other_parent
-        return self._mode in ("both", "odom_to_base")
+    def advance(self, estimate: Estimate) -> None:
+        """Move the local pose on to this estimate."""
+        if estimate is not self._estimate:
+            self._estimate = estimate
+            self._follow_odometry()
+            reference = self._reference()
+            self.local.advance(estimate.time, estimate.kinematics, reference[1] if reference else ORIGIN)
 
-    def update(self, estimate: Estimate) -> list[Transform]:
-        """Move on to this estimate, and return the transforms that are due."""
-        self._follow_odometry()
-        body, frames, motion = self._estimator.body, self._frames, estimate.kinematics
-        self.local.advance(estimate.time, motion, self._owner[1] if self._owner else ORIGIN)
-        self._first_time = min(self._first_time, estimate.time)
-        if self._is_silent:
-            return []
-        pose = PlanarPose(motion.x, motion.y, motion.yaw)
-        if self._mode == "map_to_base":
-            return [_transform(frames.map, frames.base, pose, motion.z)]
-        transforms = []
-        if self.owns_odom:
-            if self._mode == "auto" and estimate.time - self._first_time < _WAIT_FOR_ODOMETRY:
-                return []
-            self._correction = pose.then(self.local.pose.inverse())
-            transforms.append(_transform(frames.odom, frames.base, self.local.pose, 0.0))
-        elif self._owner is not None and self._owner[0] != self._corrected_at:
-            self._correct(estimate, *self._owner)
-        placed = body.anchored or bool(body.seeded) or self._mode != "auto"
-        if self._correction is not None and placed and self._mode != "odom_to_base":
-            transforms.insert(0, _transform(frames.map, frames.odom, self._correction, motion.z))
+    def update(self, estimate: Estimate, map_to_odom: bool = True, odom_to_base: bool = False) -> list[Transform]:
+        """Return those of the two transforms that are asked for, and that have a value."""
+        self.advance(estimate)
+        frames, motion = self._frames, estimate.kinematics
+        transforms = [self._to_root(frames.odom, self.local.pose, 0.0)] if odom_to_base else []
+        if map_to_odom:
+            if odom_to_base:
+                self._correction = PlanarPose(motion.x, motion.y, motion.yaw).then(self.local.pose.inverse())
+            elif (reference := self._reference()) is not None and reference[0] != self._corrected_at:
+                self._correct(estimate, *reference)
+            if self._correction is not None:
+                transforms.insert(0, _transform(frames.map, frames.odom, self._correction, motion.z))
         return transforms
+
+    def map_to_base(self, estimate: Estimate) -> Transform:
+        motion = estimate.kinematics
+        return self._to_root(self._frames.map, PlanarPose(motion.x, motion.y, motion.yaw), motion.z)
+
+    def _to_root(self, parent: str, base: PlanarPose, z: float) -> Transform:
+        return _transform(parent, self.root, base if self._root_on_base is None else base.then(self._root_on_base), z)
+
+    def _reference(self) -> tuple[float, PlanarPose] | None:
+        """Return the latest time and pose of the base in `odom`, as others tell it."""
+        return self._foreign if self.needs_foreign else self._odometry
 
     def _follow_odometry(self) -> None:
         estimator = self._estimator
         if self._restarts != estimator.restarts:
             self._restarts, self._correction = estimator.restarts, None
-            self._corrected_at = NEVER if self._owner is None else self._owner[0]  # wait for a new one
+            self._corrected_at = reference[0] if (reference := self._reference()) else -math.inf  # wait for a new one
             sensors = [channel.sensor for channel in estimator.channels.values()]
             self._odometries = [sensor for sensor in sensors if isinstance(sensor, OdometrySensor)]
         for sensor in self._odometries:
             if sensor.latest is not None and sensor.latest[1] in (self._frames.odom, ""):
-                self._owner, self.has_odometry = (sensor.latest[0].time, sensor.latest[2]), True
+                self._odometry = (sensor.latest[0].time, sensor.latest[2])
                 break
 
     def _correct(self, estimate: Estimate, time: float, odometry: PlanarPose) -> None:
         """Compare the odometry with the estimate of the same instant. If it stops, the last result holds."""
-        if time > estimate.time and self._correction is not None:
-            return
         motion, age = estimate.kinematics, estimate.time - time
         if age > 0.05:
             past = self._estimator.recall(time)

@@ -137,7 +137,7 @@ class Inbox:
         self._last_tick, wall, arrivals = (now, wall), now if on_system_clock else wall, []
         for source, batch in taken:
             source.heard_at, source.received = moment, source.received + len(batch)
-            if len(batch) > limit or len(batch) == self._qos.depth > 1:
+            if len(batch) > limit or (source.queue and len(batch) == source.queue.depth > 1):
                 source.dropped += max(len(batch) - limit, 0)
                 estimator.problems.report(source.name, "overload")
             for data, received_ns in batch[-limit:]:

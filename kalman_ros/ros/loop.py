@@ -31,15 +31,16 @@ class Loop:
     def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool) -> None:
         self._node, self._estimator, self._clock = node, estimator, node.get_clock()
         self._transforms = Transforms(node, estimator)
-        self._outlet = Outlet(node, estimator, self._transforms.tree.local)
+        self._outlet = Outlet(node, estimator, self._transforms)
         self._inbox = Inbox(node, estimator, has_default_sensors)
-        self._diagnostics = Diagnostics(node, estimator, self._inbox)
+        self._diagnostics = Diagnostics(node, estimator, self._inbox, self._transforms)
         pose, qos = (
             find_interface(kinds.POSE_WITH_COVARIANCE),
             QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT),
         )
         self._pose_queues = [RawQueue(node, pose, topic, qos) for topic in ("set_pose", "initialpose")]
         self._estimate: Estimate | None = None
+        self._now = 0.0
         self._stamp_ns, self._on_system_clock = 0, not self._clock.ros_time_is_active
         self._glanced = self._poses_taken = self._reported = -math.inf
         self._ticked = time.monotonic()
@@ -54,7 +55,7 @@ class Loop:
         started, estimator = time.monotonic(), self._estimator
         taken = self._inbox.take()
         stamp_ns = time.time_ns() if self._on_system_clock else self._clock.now().nanoseconds
-        now = stamp_ns / 1e9
+        now = self._now = stamp_ns / 1e9
         estimator.set_clock(now)
         if stamp_ns < self._stamp_ns - CLOCK_BACK * 1e9:
             taken, self._stamp_ns = [], 0  # they may be from either side of the jump
@@ -65,11 +66,12 @@ class Loop:
             self._poses_taken = started
             self._take_poses(now)
         estimate = self._estimate = self._inbox.deliver(taken, now, self._on_system_clock)
+        self._transforms.read_others(now)
         if estimate is not None and stamp_ns > self._stamp_ns:
             self._stamp_ns = stamp_ns
+            self._transforms.tree.advance(estimate)
             self._outlet.publish(estimate, stamp_ns)
-            self._transforms.read_others()
-            self._transforms.publish(estimate, stamp_ns)
+            self._transforms.publish(estimate, stamp_ns, self._outlet.followed_transform())
             self._outlet.publish_optional(estimate, stamp_ns)
         self._ticked = time.monotonic()
         self._diagnostics.tick_durations.append(self._ticked - started)
@@ -79,6 +81,7 @@ class Loop:
         self._glanced = moment
         self._on_system_clock = not self._clock.ros_time_is_active
         self._transforms.read_static()
+        self._transforms.review(self._now, self._estimate is not None)
         self._inbox.follow_types()
         self._outlet.count_listeners()
         self._outlet.publish_datum(self._stamp_ns)
@@ -88,11 +91,11 @@ class Loop:
         moment = time.monotonic()
         if moment - self._glanced >= _GLANCE_INTERVAL:
             self._glance(moment)
-        self._transforms.review_listening()
         if active and moment - self._reported >= _REPORT_INTERVAL:
             self._reported = moment
             if moment - self._ticked < _CLOCK_PATIENCE + 1 / self._estimator.config.rate:
                 self._inbox.look_for_trouble()
+                self._transforms.look_for_trouble()
             elif not self._on_system_clock:
                 self._estimator.problems.report("filter", "no_clock")
             self._diagnostics.publish(self._estimate)
@@ -100,6 +103,7 @@ class Loop:
     def _take_poses(self, now: float) -> None:
         estimator = self._estimator
         for data, _ in [message for queue in self._pose_queues for message in queue.drain()]:
+            self._transforms.ownership.look_now()  # a localiser that was waiting for this will now start
             try:
                 pose = DECODERS[kinds.POSE_WITH_COVARIANCE](data)
             except DecodeError:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from kalman_ros.bodies.train import TrainBody
-from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.filters.particle import Cloud
 from kalman_ros.formats.wire.encode import Writer
@@ -23,13 +22,13 @@ class Trail:
 
     def __init__(self) -> None:
         self._poses: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=PATH_POSES)
-        self._body: object = None
+        self._era: object = None
 
-    def add(self, estimate: Estimate, stamp_ns: int) -> None:
-        if estimate.body is not self._body:  # the filter has restarted
-            self._body = estimate.body
+    def add(self, motion: Any, stamp_ns: int, era: object) -> None:
+        """Add a pose. Those of another `era`, which is a frame and a run of the filter, are dropped."""
+        if era != self._era:
+            self._era = era
             self._poses.clear()
-        motion = estimate.kinematics
         if not self._poses or math.dist(self._poses[-1][1][:3], motion[:3]) > _PATH_STEP:
             self._poses.append((stamp_ns, motion[:3] + heading_quaternion(motion.yaw)))
 

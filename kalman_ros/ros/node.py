@@ -17,7 +17,9 @@ from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.ros import parameters
 from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.log import inform, printable, warn
 from kalman_ros.ros.loop import Loop
+from kalman_ros.ros.qos import unusable_overrides
 from kalman_ros.ros.replies import Replies
 from kalman_ros.ros.services import offer_services
 
@@ -52,7 +54,9 @@ class KalmanNode(LifecycleNode):
         self._timer = self.create_timer(1 / self._config.rate, self._tick)
         self.create_timer(_HOUSEKEEPING_INTERVAL, self._keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if missing := [what for kind, what in _OPTIONAL.items() if find_interface(kind) is None]:
-            self.get_logger().warning(f"Running without {', and without '.join(missing)}.")
+            warn(self, f"Running without {', and without '.join(missing)}.")
+        for sentence in unusable_overrides(self):
+            warn(self, sentence)
         if self._config.autostart:
             self.trigger_configure()
             self.trigger_activate()
@@ -63,17 +67,13 @@ class KalmanNode(LifecycleNode):
                 try:
                     self._loop.tick()
                 except Exception as error:  # whatever it was, a robot is better off with a node than without
-                    if not self.context.ok():
-                        raise
                     self._estimator.give_up(error)
 
     def _keep_house(self) -> None:
         if self._timer.time_until_next_call() > 2 * self._timer.timer_period_ns:
             self._timer.reset()  # the system clock was set back, and the timer would wait for it to return
         if service := self._replies.resend():
-            self.get_logger().warning(
-                f"A client of {service} cannot be reached, so it got no reply. Check its QoS and its network."
-            )
+            warn(self, f"A client of {service} cannot be reached, so it got no reply. Check its QoS and its network.")
         with self._filter_lock:
             if self._loop is not None:
                 self._loop.keep_house(self._active)
@@ -81,9 +81,10 @@ class KalmanNode(LifecycleNode):
     def _on_parameters(self, changes: Sequence[Any]) -> Any:
         try:
             with self._filter_lock:
+                parameters.check_ros_own(self, changes)
                 parameters.change(self._estimator, changes)
         except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
+            return SetParametersResult(successful=False, reason=printable(str(error)))
         return SetParametersResult(successful=True)
 
     def on_configure(self, state: Any) -> Any:
@@ -91,7 +92,7 @@ class KalmanNode(LifecycleNode):
             try:
                 self._loop = Loop(self, self._estimator, self._has_default_sensors)
             except Exception as error:  # rclpy would swallow it
-                self.get_logger().error(f"Cannot create the topics: {error}")
+                self.get_logger().error(printable(f"Cannot create the topics: {error}"))
                 return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
@@ -102,7 +103,7 @@ class KalmanNode(LifecycleNode):
             self._active = True
         config = self._config
         sensors = ", ".join(self.resolve_topic_name(sensor.topic) for sensor in config.sensors.values())
-        self.get_logger().info(f"Estimating {config.model} at {config.rate:g} Hz from {sensors}.")
+        inform(self, f"Estimating {config.model} at {config.rate:g} Hz from {sensors}.")
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:

@@ -8,14 +8,17 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from kalman_ros.estimator import messages
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.estimator.local import LocalOdometry
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode
-from kalman_ros.formats.wire.messages import Fix
+from kalman_ros.formats.wire.messages import Fix, Transform
 from kalman_ros.geo.datum import Datum
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.records import Record
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.markers import Markers, Trail
+from kalman_ros.ros.qos import create_publisher
+from kalman_ros.ros.transforms import Transforms
+from kalman_ros.ros.view import POSE_TOPIC, drawable, followed_frame
 
 _TOPICS: dict[str, tuple[str, Any]] = {
     "odometry/filtered": (kinds.ODOMETRY, 10),
@@ -26,6 +29,7 @@ _TOPICS: dict[str, tuple[str, Any]] = {
     "~/innovations": (kinds.INNOVATION, 1000),
     "~/path": ("nav_msgs/msg/Path", 1),
     "~/markers": ("visualization_msgs/msg/MarkerArray", 1),
+    POSE_TOPIC: (kinds.POSE_WITH_COVARIANCE, 10),
     "~/datum": (kinds.FIX, QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)),
 }
 _DRAWING_INTERVAL = 0.25
@@ -34,10 +38,13 @@ _DRAWING_INTERVAL = 0.25
 class Outlet:
     """Builds each optional message only while someone listens."""
 
-    def __init__(self, node: Node, estimator: Estimator, local: LocalOdometry) -> None:
-        self._node, self._estimator, self._local, self._frames = (node, estimator, local, estimator.config.frames)
+    def __init__(self, node: Node, estimator: Estimator, transforms: Transforms) -> None:
+        self._node, self._estimator, self._transforms = node, estimator, transforms
+        self._local, self._frames = transforms.tree.local, estimator.config.frames
+        self._world = self._frames.map
+        self._in_world: Any = None
         self._publishers = {
-            topic: node.create_publisher(message_class, topic, qos)
+            topic: create_publisher(node, message_class, topic, qos)
             for topic, (kind, qos) in _TOPICS.items()
             if (message_class := find_interface(kind)) is not None
         }
@@ -57,13 +64,27 @@ class Outlet:
 
     def publish(self, estimate: Estimate, stamp_ns: int) -> None:
         """Publish the one message that goes out before all else."""
-        data = messages.odometry_bytes(estimate.kinematics, stamp_ns, self._frames.map, self._frames.base)
+        if self._transforms.is_in_odom:
+            self._world, self._in_world = self._frames.odom, self._local.kinematics(estimate.kinematics)
+        else:
+            self._world, self._in_world = self._frames.map, estimate.kinematics
+        data = messages.odometry_bytes(self._in_world, stamp_ns, self._world, self._frames.base)
         self._publishers["odometry/filtered"].publish(data)
+
+    def followed_transform(self) -> Transform | None:
+        """Return where RViz's camera belongs, while RViz listens."""
+        if POSE_TOPIC not in self._heard:
+            return None
+        pose, frame = self._in_world, followed_frame(self._estimator.config)
+        return Transform(0.0, self._world, frame, (pose.x, pose.y, pose.z), heading_quaternion(pose.yaw))
 
     def publish_optional(self, estimate: Estimate, stamp_ns: int) -> None:
         heard, frames, motion = self._heard, self._frames, estimate.kinematics
         if publisher := heard.get("pose/filtered"):
-            publisher.publish(messages.pose_bytes(motion, stamp_ns, frames.map))
+            publisher.publish(messages.pose_bytes(self._in_world, stamp_ns, self._world))
+        if publisher := heard.get(POSE_TOPIC):
+            drawn = self._in_world._replace(pose_covariance=drawable(self._in_world.pose_covariance))
+            publisher.publish(messages.pose_bytes(drawn, stamp_ns, self._world))
         if publisher := heard.get("odometry/local"):
             publisher.publish(
                 messages.odometry_bytes(self._local.kinematics(motion), stamp_ns, frames.odom, frames.base)
@@ -76,9 +97,9 @@ class Outlet:
             publisher.publish(messages.state_bytes(estimate, stamp_ns, frames.map))
         if abs(estimate.time - self._drawn_at) >= _DRAWING_INTERVAL:
             self._drawn_at = estimate.time
-            self._trail.add(estimate, stamp_ns)
+            self._trail.add(self._in_world, stamp_ns, (self._world, self._estimator.restarts))
             if publisher := heard.get("~/path"):
-                publisher.publish(self._trail.path_bytes(stamp_ns, frames.map))
+                publisher.publish(self._trail.path_bytes(stamp_ns, self._world))
             if publisher := heard.get("~/markers"):
                 publisher.publish(self._markers.array())
 

@@ -6,11 +6,13 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from kalman_ros.config.parse import checked_value, is_ros_parameter, parameters
+from kalman_ros.config.parse import checked_value, is_ros_parameter, means_default, parameters
 from kalman_ros.config.reference import constraints
 from kalman_ros.config.schema import Config
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
+
+_READ_ONLY = "start_type_description_service"
 
 
 def given_values(node: Node) -> dict[str, Any]:
@@ -28,6 +30,16 @@ def declare_all(node: Node, config: Config) -> None:
         if node.has_parameter(key):
             node.undeclare_parameter(key)
         node.declare_parameter(key, getattr(owner, attribute), descriptor, ignore_override=True)
+    if node.has_parameter(_READ_ONLY):  # which refuses even its own value, when a dump is loaded
+        node.describe_parameter(_READ_ONLY).read_only = False
+
+
+def check_ros_own(node: Node, changes: Sequence[Any]) -> None:
+    """Raise InputError on a change to those of ROS's own parameters that are read only at the start."""
+    for parameter in changes:
+        is_fixed = is_ros_parameter(parameter.name) and parameter.name != "use_sim_time"
+        if is_fixed and parameter.value != node.get_parameter(parameter.name).value:
+            raise InputError(f"{parameter.name} cannot change while the node runs. Restart it with the new value.")
 
 
 def change(estimator: Estimator, changes: Sequence[Any]) -> None:
@@ -40,11 +52,11 @@ def change(estimator: Estimator, changes: Sequence[Any]) -> None:
                 continue
             owner, attribute, rule = known[parameter.name]
             old = getattr(owner, attribute)
-            value = (
-                None
-                if old is None and parameter.value is None
-                else checked_value(parameter.name, parameter.value, rule)
-            )
+            # rclpy undeclares a parameter that is set to nothing, so only `None` as text returns one to automatic.
+            if means_default(parameter.value, owner, attribute) and (parameter.value or old is None):
+                value = getattr(type(owner), attribute)
+            else:
+                value = checked_value(parameter.name, parameter.value, rule)
             if value != old and not rule.live:
                 raise InputError(
                     f"{parameter.name} cannot change while the node runs, since the filter is built on it. "

@@ -13,6 +13,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.geo.datum import Datum
 from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.log import warn
 
 
 def _datum(estimator: Estimator) -> Datum:
@@ -89,7 +90,7 @@ def offer_services(node: Node, lock: RLock, estimator: Callable[[], Estimator]) 
         if hasattr(response, "success"):
             response.success, response.message = not failure, failure
         elif failure:
-            node.get_logger().warning(f"{name}: {failure}")
+            warn(node, f"{name}: {failure}")
         return response
 
     for name, (kind, handle) in _SERVICES.items():

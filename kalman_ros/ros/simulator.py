@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from kalman_ros.errors import InputError
 from kalman_ros.ros.executable import exit_status
+from kalman_ros.ros.stopping import is_running
 
 _PATIENCE = 10.0
 _DAY = 86_400.0
@@ -22,6 +23,7 @@ def _run() -> None:
 
     from kalman_ros.formats.wire import messages as kinds
     from kalman_ros.ros.interfaces import LATCHED, find_interface
+    from kalman_ros.ros.log import warn
     from kalman_ros.ros.player import wait_for_listener
     from kalman_ros.ros.process import ros_context
     from kalman_ros.tools.simulation.drive import ODOM, STATIC, drive, odometry_transform
@@ -40,12 +42,16 @@ def _run() -> None:
         publishers = {
             topic: node.create_publisher(find_interface(kind), topic, LATCHED if topic == STATIC else 100)
             for topic, kind in types.items()
+            if find_interface(kind) is not None
         }
+        if "/tf" not in publishers:
+            warn(node, "Running without /tf and /tf_static (tf2_msgs is not installed).")
         wait_for_listener([publishers[ODOM]], _PATIENCE)
         for sent in drive(scenario, seed, time.time()):
             time.sleep(max(sent.arrival - time.time(), 0.0))
-            if not rclpy.ok():
+            if not is_running():
                 return
-            publishers[sent.topic].publish(sent.encoded())
-            if sent.topic == ODOM:  # as a base's driver does
+            if sent.topic in publishers:
+                publishers[sent.topic].publish(sent.encoded())
+            if sent.topic == ODOM and "/tf" in publishers:  # as a base's driver does
                 publishers["/tf"].publish(odometry_transform(sent).encoded())

@@ -2,77 +2,162 @@
 
 import time
 from collections import deque
+from collections.abc import Sequence
+from functools import cache
+from struct import Struct
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.estimator.messages import transforms_bytes
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DecodeError, decode_transforms
+from kalman_ros.formats.wire.encode import Writer
+from kalman_ros.formats.wire.messages import Transform
+from kalman_ros.records import FUSED
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.frames import FrameTree
 from kalman_ros.ros.interfaces import LATCHED, find_interface
+from kalman_ros.ros.ownership import Link, Ownership
+from kalman_ros.ros.qos import create_publisher
 
-_LISTEN_FOR = 10.0
 _HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_ODOMETRY_PATIENCE = 2.0
 
 
 class Transforms:
-    """Reads /tf_static and publishes /tf.
-
-    /tf is busy, so it is read only while this node may be the one to give the base its parent.
-    """
+    """Reads /tf_static, looks at /tf now and then, and publishes the transforms that are this node's."""
 
     def __init__(self, node: Node, estimator: Estimator) -> None:
         self._node, self._estimator, self._class = node, estimator, find_interface(kinds.TRANSFORMS)
+        self._frames, self._topic = estimator.config.frames, node.resolve_topic_name("/tf")
         self.tree = FrameTree(estimator)
-        self._static: RawQueue | None = None
+        self._mode = estimator.config.tf.mode if self.tree.has_place and self._class else "none"
+        self.ownership = Ownership(self._frames, self._mode)
+        self.is_in_odom = self._frames.world == "odom"
+        """Whether the estimate is published in `odom`, and not in `map`."""
+        self._static = RawQueue(node, self._class, "/tf_static", LATCHED) if self._class else None
         self._dynamic: RawQueue | None = None
-        self._publisher = None
-        self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=500)
-        self._opened = time.monotonic()
-        if self._class is not None:
-            self._static = RawQueue(node, self._class, "/tf_static", LATCHED)
-            if estimator.config.tf.mode != "none":
-                self._publisher = node.create_publisher(self._class, "/tf", 100)
-        self.review_listening()
+        self._publisher = create_publisher(node, self._class, "/tf", 100) if self._mode != "none" else None
+        self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=100 + round(3 * estimator.config.rate))
+        self._fixed_links: dict[str, Transform] = {}
+        self._reviewed, self._restarts = (0.0, time.monotonic()), estimator.restarts
+        self._sensor_in_map: str | None = None
 
     def read_static(self) -> None:
+        ownership = self.ownership
         for data, _ in self._static.drain() if self._static else ():
             self._estimator.receive_static_transforms(data)
+            for transform in _decoded(data):
+                ownership.add_static(transform.parent, transform.child)
+                if transform.child == self._frames.odom or transform.parent in (self._frames.odom, self._frames.map):
+                    self._fixed_links[transform.child] = transform
+            self.tree.set_root(ownership.root)
 
-    def review_listening(self) -> None:
-        mode = self._estimator.config.tf.mode
-        if mode in ("auto", "map_to_odom"):
-            wanted = not self.tree.has_odometry
-        else:
-            wanted = mode != "none" and time.monotonic() - self._opened < _LISTEN_FOR
-        if wanted and self._dynamic is None and self._class is not None:
+    def review(self, now: float, has_estimate: bool) -> None:
+        """Decide who publishes what, and whether to listen to /tf."""
+        ownership, tree, moment = self.ownership, self.tree, time.monotonic()
+        elapsed = max(min(now - self._reviewed[0], moment - self._reviewed[1], 1.0), 0.0)
+        self._reviewed = (now, moment)
+        if self._class is None or not tree.has_place:
+            return
+        if self._restarts != self._estimator.restarts:
+            self._restarts = self._estimator.restarts
+            ownership.above_odom.forget_if_stopped()
+            ownership.above_base.forget_if_stopped()
+        for transform in self._fixed_links.values():
+            self._hear(transform._replace(stamp=now), now)
+        ownership.count_publishers(self._node.count_publishers(self._topic) - (self._publisher is not None))
+        ownership.review(elapsed, has_estimate, tree.is_placed, now - tree.odometry_time < _ODOMETRY_PATIENCE)
+        needs_values = ownership.above_odom.is_ours and not ownership.above_base.is_ours and tree.needs_foreign
+        if ownership.decide_listening(needs_values) != (self._dynamic is not None):
+            self._switch_listening()
+        self._choose_world()
+
+    def _switch_listening(self) -> None:
+        if self._dynamic is None:
             self._dynamic = RawQueue(self._node, self._class, "/tf", _HEARING)
-        elif not wanted and self._dynamic is not None:
+        else:
             self._dynamic.close()
             self._dynamic = None
 
-    def read_others(self) -> None:
-        for data, _ in self._dynamic.drain() if self._dynamic else ():
-            try:
-                transforms = decode_transforms(data)
-            except DecodeError:
-                continue
-            for transform in transforms:
-                if (transform.stamp, transform.translation) not in self._sent:
-                    self.tree.take_foreign(transform)
+    def _choose_world(self) -> None:
+        has_localiser, estimator = self.ownership.above_odom.foreign_parent is not None, self._estimator
+        if has_localiser and self._sensor_in_map is None:
+            in_map = (name for name, channel in estimator.channels.items() if channel.sensor.is_global)
+            self._sensor_in_map = next((name for name in in_map if estimator.health[name].counts[FUSED]), None)
+        if self._frames.world is None:
+            self.is_in_odom = has_localiser and self._sensor_in_map is None and not self.ownership.above_odom.is_forced
 
-    def publish(self, estimate: Estimate, stamp_ns: int) -> None:
-        transforms = self.tree.update(estimate)
-        if transforms and self._publisher is not None:
+    def read_others(self, now: float) -> None:
+        for data, _ in self._dynamic.drain() if self._dynamic else ():
+            links = [transform for transform in _decoded(data) if self.ownership.link_of(transform.child)]
+            if links and (links[0].stamp, links[0].translation) not in self._sent:
+                for transform in links:
+                    self._hear(transform, now)
+
+    def _hear(self, transform: Transform, now: float) -> None:
+        if link := self.ownership.link_of(transform.child):
+            is_new = link.foreign_parent is None
+            link.hear(transform.parent)
+            if link is self.ownership.above_base and transform.parent == self._frames.odom:
+                self.tree.take_foreign(transform, now)
+            if is_new:
+                self._choose_world()
+
+    def publish(self, estimate: Estimate, stamp_ns: int, extra: Transform | None = None) -> None:
+        if self._publisher is None:
+            return
+        above_odom, above_base = self.ownership.above_odom, self.ownership.above_base
+        if self._mode == "map_to_base":
+            transforms = [self.tree.map_to_base(estimate)]
+        else:
+            is_known = above_odom.is_forced or self.tree.is_placed  # a reset unplaces it between two reviews
+            transforms = self.tree.update(estimate, above_odom.is_ours and is_known, above_base.is_ours)
+        if extra is not None:
+            transforms.append(extra)
+        if transforms:
             stamp_ns += round(self._estimator.config.tf.postdate * 1e9)
-            self._publisher.publish(transforms_bytes(transforms, stamp_ns))
-            if self._dynamic is not None:
-                seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
-                self._sent.append((seconds + nanoseconds / 1e9, transforms[-1].translation))
+            seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
+            self._sent.append((seconds + nanoseconds / 1e9, transforms[0].translation))
+            self._publisher.publish(packed(transforms, stamp_ns))
+
+    def look_for_trouble(self) -> None:
+        frames, problems, ownership = self._frames, self._estimator.problems, self.ownership
+        for link, child in ((ownership.above_odom, frames.odom), (ownership.above_base, ownership.root)):
+            if link.is_forced and link.foreign_parent is not None and not link.has_stopped:
+                problems.report("filter", "two_publishers", parent=link.foreign_parent, child=child)
+        parent = ownership.above_base.foreign_parent
+        if self._mode in ("auto", "map_to_odom") and parent not in (None, frames.odom):
+            problems.report("filter", "other_parent", parent=parent)
+        if self._mode == "auto" and self._sensor_in_map and (parent := ownership.above_odom.foreign_parent) is not None:
+            problems.report("filter", "other_localiser", parent=parent, child=frames.odom, sensor=self._sensor_in_map)
+
+    def owners(self) -> dict[str, str]:
+        """Return who publishes each transform, in words."""
+        frames, ownership = self._frames, self.ownership
+        if self._class is None or not self.tree.has_place:
+            return {}
+        above_base = frames.map if self._mode == "map_to_base" else frames.odom
+        links = ((ownership.above_odom, frames.map, frames.odom), (ownership.above_base, above_base, ownership.root))
+        return {
+            f"{parent if link.is_ours else link.foreign_parent or parent} → {child}": self._owner(link, child)
+            for link, parent, child in links
+        }
+
+    def _owner(self, link: Link, child: str) -> str:
+        if link.is_ours or link.foreign_parent is None:
+            return "this node" if link.is_ours else "nobody"
+        if link.has_stopped:
+            return "another node, which has stopped"
+        if child in self._fixed_links:
+            return "another node, on /tf_static"
+        # A message does not say which of a topic's publishers sent it.
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        names = {f"{item.node_namespace.rstrip('/')}/{item.node_name}" for item in publishers}
+        others = sorted(names - {self._node.get_fully_qualified_name()})
+        return f"another node ({' or '.join(others)})" if others else "another node"
 
     def close(self) -> None:
         for queue in (self._static, self._dynamic):
@@ -80,3 +165,32 @@ class Transforms:
                 queue.close()
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
+
+
+def _decoded(data: bytes) -> list[Transform]:
+    try:
+        return decode_transforms(data)
+    except DecodeError:
+        return []
+
+
+@cache
+def _layout(parent: str, child: str, is_first: bool) -> tuple[Struct, bytes]:
+    """Return how to pack one transform, and its names as bytes. The first starts 4 bytes off the others' alignment."""
+    writer = Writer().numbers("B", 1, (0,) * (8 + 4 * is_first)).text(parent).text(child).doubles((0.0,))
+    names = writer.finish()[12 + 4 * is_first : -8]
+    return Struct(f"<ii{len(names)}s7d"), names
+
+
+@cache
+def _opening(count: int) -> bytes:
+    return Writer().count(count).finish()
+
+
+def packed(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
+    """Return a TFMessage, with one call for each transform since this is done on every tick."""
+    data, stamp = _opening(len(transforms)), divmod(stamp_ns, 1_000_000_000)
+    for index, (_, parent, child, translation, rotation) in enumerate(transforms):
+        layout, names = _layout(parent, child, index == 0)
+        data += layout.pack(*stamp, names, *translation, *rotation)
+    return data

@@ -9,7 +9,7 @@ from support.graph import program
 def test_a_bag_is_filtered_live_as_it_is_offline(graph, tmp_path, model, plain_callbacks):
     replay = BagReplay(graph, tmp_path, model)
     words = ["node", "--ros-args", "--params-file", replay.config, "-p", "use_sim_time:=true"]
-    node = graph.start([*program("cli.main"), *words], KALMAN_ROS_PLAIN_CALLBACKS=plain_callbacks)
-    player = graph.start([*program("cli.main"), "play", replay.bag, "--rate", SPEED_UP, "--wait", 60])
+    node = graph.start([*program("tools.cli.main"), *words], KALMAN_ROS_PLAIN_CALLBACKS=plain_callbacks)
+    player = graph.start([*program("tools.cli.main"), "play", replay.bag, "--rate", SPEED_UP, "--wait", 60])
     replay.check()
     assert (player.popen.wait(), node.stop()) == (0, 0)

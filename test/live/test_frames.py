@@ -1,30 +1,29 @@
 """Who publishes which transform."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from support import messages
 from support.graph import seconds
+from support.robots import MAP_ODOM, ODOM_BASE, STORIES, Robot, odometry_pose, transform_pose
 
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode_transforms
 from kalman_ros.formats.wire.messages import Transform
-from kalman_ros.geo.plane import PlanarPose
-from kalman_ros.sensors.mounting import yaw_of
+from kalman_ros.geo.plane import ORIGIN, PlanarPose
+from kalman_ros.ros.interfaces import LATCHED
 from kalman_ros.tools.simulation.scenario import DATUM
 
-MAP_ODOM, ODOM_BASE = ("map", "odom"), ("odom", "base_link")
+PATH = "nav_msgs/msg/Path"
+RVIZ = yaml.safe_load((Path(__file__).parents[2] / "config/kalman_ros.rviz").read_text())
 PARKED_AT = PlanarPose(3.0, -2.0, 1.0)
 
 
 def by_edge(received):
     return {(item.header.frame_id, item.child_frame_id): item for message in received for item in message.transforms}
-
-
-def planar(transform):
-    place, turn = transform.transform.translation, transform.transform.rotation
-    return PlanarPose(place.x, place.y, yaw_of((turn.x, turn.y, turn.z, turn.w)))
 
 
 def send_fix(graph, now, x=20.0):
@@ -38,7 +37,7 @@ def send_odometry(graph, now):
 @pytest.mark.parametrize(
     ("mode", "edges"),
     [
-        ("auto", {MAP_ODOM}),
+        ("map_to_odom", {MAP_ODOM}),
         ("both", {MAP_ODOM, ODOM_BASE}),
         ("odom_to_base", {ODOM_BASE}),
         ("map_to_base", {("map", "base_link")}),
@@ -57,28 +56,75 @@ def test_each_mode_publishes_its_own_edges_post_dated(graph, mode, edges):
     stamps = np.array([seconds(estimate) for estimate in estimates])
     assert all(np.abs(stamps + 0.5 - seconds(transform)).min() < 1e-6 for transform in latest.values())
     if MAP_ODOM in edges:
-        assert planar(latest[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
+        assert transform_pose(latest[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
 
 
 def test_without_odometry_the_tree_is_connected_until_another_node_takes_over(graph):
     graph.start_filter(datum=list(DATUM))
     transforms = graph.listen("/tf", kinds.TRANSFORMS)
     graph.keep_sending(lambda now: send_fix(graph, now))
-    latest = by_edge(graph.wait(lambda: transforms))
-    assert planar(latest[MAP_ODOM]).then(planar(latest[ODOM_BASE]))[:2] == pytest.approx((20, 10), abs=0.2)
+    latest = graph.wait(lambda: len(by_edge(transforms)) == 2 and by_edge(transforms))
+    assert transform_pose(latest[MAP_ODOM]).then(transform_pose(latest[ODOM_BASE]))[:2] == pytest.approx(
+        (20, 10), abs=0.2
+    )
 
     theirs = [Transform(0.0, *ODOM_BASE, (*PARKED_AT[:2], 0.0), messages.heading(PARKED_AT.yaw))]
     graph.keep_sending(lambda now: graph.publish("/tf", kinds.TRANSFORMS, encode_transforms(theirs, round(now * 1e9))))
     graph.wait(lambda: [len(message.transforms) for message in transforms[-40:]] == [1] * 40)
-    assert planar(by_edge(transforms)[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
+    assert transform_pose(by_edge(transforms)[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
 
 
-def test_without_a_global_sensor_map_to_odom_is_left_to_others(graph):
+@pytest.mark.parametrize("story", STORIES)
+def test_the_tree_is_whole_and_no_transform_has_two_publishers(graph, story):
     graph.start_filter()
-    transforms, estimates = (graph.listen("/tf", kinds.TRANSFORMS), graph.listen("odometry/filtered", kinds.ODOMETRY))
+    heard = graph.listen("/tf", kinds.TRANSFORMS), graph.listen("/tf_static", kinds.TRANSFORMS, LATCHED)
+
+    def look_up(parent, child):
+        above = {item.child_frame_id: item for message in heard[1] + heard[0][-50:] for item in message.transforms}
+        pose = ORIGIN
+        while child != parent and child in above:
+            pose, child = transform_pose(above[child]).then(pose), above[child].header.frame_id
+        return pose if child == parent else None
+
+    story(graph, look_up)
+
+
+def test_a_static_map_is_left_alone_and_a_forced_transform_is_warned_of(graph):
+    node, robot = graph.start_filter(tf__mode="odom_to_base"), Robot(graph, driver=ORIGIN)
+    robot.send_transforms("/tf_static", 0.0, [(*MAP_ODOM, ORIGIN)])
+    robot.wait_for_owner(MAP_ODOM, "another node, on /tf_static")
+    graph.wait(lambda: "another node also publishes odom → base_link" in node.output)
+    assert graph.wait_for_more(robot.estimates, 1)[-1].header.frame_id == "odom"
+
+
+def test_the_world_can_be_odom_whatever_the_fixes_say(graph):
+    graph.start_filter(frames__world="odom", datum=list(DATUM))
+    estimates = graph.listen("odometry/filtered", kinds.ODOMETRY)
+    others = graph.listen("pose/filtered", kinds.POSE_WITH_COVARIANCE), graph.listen("kalman_node/path", PATH)
+    fixes = graph.listen("gps/filtered", kinds.FIX)
     graph.keep_sending(lambda now: send_odometry(graph, now))
-    graph.wait_for_more(estimates, 130)
-    assert transforms == []
+    graph.wait(lambda: estimates)
+    graph.keep_sending(lambda now: send_fix(graph, now))
+    graph.wait(lambda: len(fixes) > 5 and all(others))
+    assert {message.header.frame_id for message in estimates + others[0] + others[1]} == {"odom"}
+    assert odometry_pose(estimates[-1]) == pytest.approx(PARKED_AT, abs=0.01)
+    assert odometry_pose(others[0][-1]) == pytest.approx(PARKED_AT, abs=0.01)
+
+
+def test_rviz_can_follow_a_robot_that_is_not_in_the_map_and_draw_its_heading(graph):
+    graph.start_filter()
+    robot, view = Robot(graph), RVIZ["Visualization Manager"]
+    robot.wait_for_owner(MAP_ODOM, "nobody")
+    followed = (view["Global Options"]["Fixed Frame"], view["Views"]["Current"]["Target Frame"])
+    assert followed not in robot.published()
+    topic = next(display["Topic"]["Value"] for display in view["Displays"] if display["Name"] == "Estimate")
+    drawn = graph.listen(topic, kinds.POSE_WITH_COVARIANCE)
+    graph.wait(lambda: drawn and followed in robot.published())
+    graph.wait_for_more(robot.estimates, 5)
+    same = next(estimate for estimate in robot.estimates if estimate.header == drawn[0].header)
+    assert drawn[0].pose.pose == same.pose.pose
+    assert np.flatnonzero(drawn[0].pose.covariance != same.pose.covariance).tolist() == [14, 21, 28]
+    assert (drawn[0].pose.covariance[[14, 21, 28]] == 0).all()
 
 
 def test_the_local_estimate_holds_still_while_the_global_one_jumps(graph):

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
 from kalman_ros.bodies.kinematics import Kinematics
-from kalman_ros.estimator.messages import odometry_bytes, transforms_bytes
+from kalman_ros.estimator.messages import odometry_bytes
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, decode_transforms
 from kalman_ros.formats.wire.encode import encode
 from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.transforms import packed
 
 FRAMES = st.text("abé_<", max_size=12)
 SEEDS = st.integers(0, 10_000)
@@ -64,7 +65,7 @@ def test_each_codec_agrees_with_rclpy(kind, seed, frame):
 @given(st.lists(st.tuples(FRAMES, FRAMES), max_size=4))
 def test_transforms_agree_with_rclpy(frames):
     transforms = [Transform(5.25, *pair, (1.0, 2.0, 3.0), (0.0, 0.0, 0.6, 0.8)) for pair in frames]
-    message = deserialize_message(transforms_bytes(transforms, 5_250_000_000), find_interface(kinds.TRANSFORMS))
+    message = deserialize_message(packed(transforms, 5_250_000_000), find_interface(kinds.TRANSFORMS))
     assert [(item.header.frame_id, item.child_frame_id, item.transform.rotation.w) for item in message.transforms] == [
         (*pair, 0.8) for pair in frames
     ]

@@ -48,7 +48,7 @@ class BagReplay:
         edges = {
             (item.header.frame_id, item.child_frame_id) for message in self._transforms for item in message.transforms
         }
-        assert edges == {("map", "odom")}
+        assert edges == {("map", "odom"), ("odom", "base_link")}
         assert len(self._states[-1].covariance) == len(self._states[-1].names) ** 2
         assert {(item.sensor, item.verdict) for item in self._innovations} >= {("gps", "fused"), ("wheels", "fused")}
 

@@ -1,10 +1,12 @@
 """Real processes on a DDS domain of their own, and a node to talk to them with."""
 
+import fcntl
 import itertools
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -15,7 +17,21 @@ from rclpy.qos import QoSProfile
 from kalman_ros.ros.interfaces import find_interface
 
 PATIENCE = 60.0
-_DOMAINS = itertools.count(os.getpid() * 7)
+_DOMAINS = range(40, 101)
+_TURNS = itertools.count(os.getpid() * 7)
+
+
+def reserve_domain():
+    """Return a domain that no other test on this machine has, and the descriptor whose lock says so."""
+    for _ in _DOMAINS:
+        domain = _DOMAINS[next(_TURNS) % len(_DOMAINS)]
+        lock = os.open(Path(tempfile.gettempdir(), f"kalman_ros_domain_{domain}"), os.O_CREAT | os.O_RDONLY, 0o644)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return domain, lock
+        except BlockingIOError:
+            os.close(lock)
+    raise RuntimeError("every DDS domain is taken by another test")
 
 
 def program(module):
@@ -52,7 +68,7 @@ class Process:
 
 class Graph:
     def __init__(self, folder):
-        self.domain, self._folder = 1 + next(_DOMAINS) % 100, Path(folder)
+        (self.domain, self._lock), self._folder = reserve_domain(), Path(folder)
         self._context = rclpy.Context()
         self._context.init(args=[], domain_id=self.domain)
         self.node = rclpy.create_node("test", context=self._context)
@@ -128,5 +144,6 @@ class Graph:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+        os.close(self._lock)
         for process in self.processes:
             assert "Traceback" not in process.output, process.output
