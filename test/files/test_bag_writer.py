@@ -4,11 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+
+pytest.importorskip("rosbags")
+
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from kalman_ros.errors import InputError
-from kalman_ros.formats.bags.definitions import FIELDS, definition
+from kalman_ros.formats.bags.definitions import FIELDS, definition, type_hash
 from kalman_ros.formats.bags.reader import Bag
 from kalman_ros.formats.bags.writer import BagWriter
 
@@ -37,7 +40,7 @@ def test_own_types_match_the_message_files():
 def test_a_standard_type_is_defined_as_ros_defines_it(name):
     store = get_typestore(Stores.EMPTY)
     store.register(get_types_from_msg(definition(name), name))
-    assert store.hash_rihs01(name) == JAZZY.hash_rihs01(name)
+    assert store.hash_rihs01(name) == JAZZY.hash_rihs01(name) == type_hash(name)
 
 
 def test_a_bag_reads_back_and_can_be_written_again(tmp_path):

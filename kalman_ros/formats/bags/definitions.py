@@ -1,5 +1,9 @@
 """The fields of the message types that are written, so that a bag can be decoded by itself."""
 
+import hashlib
+import json
+from typing import Any
+
 _STAMPED = "std_msgs/Header header"
 _GEOMETRY = {
     "Vector3": "float64 x, float64 y, float64 z",
@@ -45,15 +49,45 @@ FIELDS = {
     "kalman_ros/Innovation": f"{_STAMPED}, string sensor, string verdict, string reason, string[] names, "
     "float64[] residual, float64[] covariance, float64 test_ratio",
 }
+# As type_description_interfaces/FieldType numbers them.
+_TYPE_IDS = {"int8": 2, "uint8": 3, "uint16": 5, "int32": 6, "uint32": 7, "float32": 10, "float64": 11, "string": 17}
+_NESTED, _ARRAY, _SEQUENCE = 1, 48, 144
 
 
 def definition(message_type: str) -> str:
     """Return a type and those inside it as MCAP's `ros2msg` text, or nothing for a type that is not listed."""
-    names = [message_type.replace("/msg/", "/")]
-    if names[0] not in FIELDS:
+    return "".join(
+        (f"{'=' * 80}\nMSG: {name}\n" if number else "") + FIELDS[name].replace(", ", "\n") + "\n"
+        for number, name in enumerate(_with_inner_types(message_type))
+    )
+
+
+def type_hash(message_type: str) -> str:
+    """Return the hash by which ROS 2 tells versions of a type apart (REP 2016), or nothing if it is not listed."""
+    if not (names := _with_inner_types(message_type)):
         return ""
+    own, *inner = map(_description, [names[0], *sorted(names[1:])])
+    text = json.dumps({"type_description": own, "referenced_type_descriptions": inner})
+    return f"RIHS01_{hashlib.sha256(text.encode()).hexdigest()}"
+
+
+def _with_inner_types(message_type: str) -> list[str]:
+    names = [name] if (name := message_type.replace("/msg/", "/")) in FIELDS else []
     for name in names:  # which grows
         inner = (field.split()[0].removesuffix("[]") for field in FIELDS[name].split(", "))
         names += [kind for kind in dict.fromkeys(inner) if "/" in kind and kind not in names]
-    first, *others = (FIELDS[name].replace(", ", "\n") + "\n" for name in names)
-    return first + "".join(f"{'=' * 80}\nMSG: {name}\n{text}" for name, text in zip(names[1:], others, strict=True))
+    return names
+
+
+def _description(name: str) -> dict[str, Any]:
+    fields = []
+    for declared, field, *_ in map(str.split, FIELDS[name].split(", ")):
+        kind, bracket, length = declared.removesuffix("]").partition("[")
+        shape = {
+            "type_id": _TYPE_IDS.get(kind, _NESTED) + (_ARRAY if length else _SEQUENCE if bracket else 0),
+            "capacity": int(length or 0),
+            "string_capacity": 0,
+            "nested_type_name": "" if kind in _TYPE_IDS else kind.replace("/", "/msg/"),
+        }
+        fields.append({"name": field, "type": shape})
+    return {"type_name": name.replace("/", "/msg/"), "fields": fields}

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from kalman_ros.formats.bags.definitions import type_hash
 from kalman_ros.formats.bags.mcap_writer import LIBRARY, McapWriter
 from kalman_ros.formats.output import atomic_output
 
@@ -65,7 +66,7 @@ class BagWriter:
                 "type": type,
                 "serialization_format": "cdr",
                 "offered_qos_profiles": qos,
-                "type_description_hash": "",
+                "type_description_hash": type_hash(type),
             }
         self._mcap.write(self._channels[topic], time_ns, data)
 
