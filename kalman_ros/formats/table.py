@@ -1,57 +1,26 @@
-"""Find the named columns of a CSV file, as people and spreadsheets write it."""
+"""Read the named columns of a CSV file row by row, as people, loggers and spreadsheets write it."""
 
 import csv
-import io
+import math
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from kalman_ros.errors import InputError
+from kalman_ros.formats.columns import choose_columns, recognise
+from kalman_ros.formats.text import LineError
+
+Row = dict[str, str]
+"""Cells by their columns' standard names."""
 
 _MAX_TITLE_LINES = 100
-_MAX_HEADER_LENGTH = 10_000
-_NAMES = {
-    "t": "t|timestamp|time ?stamp|date ?time|time|stamp|date",
-    "lat": "latitude|lat",
-    "lon": "longitude|long|lon|lng",
-    "x": "x",
-    "y": "y",
-    "yaw": "yaw",
-    "roll": "roll",
-    "pitch": "pitch",
-    "z": "z",
-    "alt": "altitude|alt|height|elevation|ele",
-}
-_UNITS = {
-    "s": "s|secs?|seconds?",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "us": "[u\u03bc]s|usecs?|micros|microseconds?",
-    "ns": "ns|nsecs?|nanos|nanosecs?|nanoseconds?",
-    "m": "m|meters?|metres?",
-    "deg": "°|deg|degrees?",
-    "rad": "rad|radians?",
-    "": "|utc|iso|wgs ?84",
-    # Known only so that such a column is refused for its unit.
-    "other": "mm|cm|km|ft|feet|min|h",
-}
-_ALLOWED_UNITS = {
-    "t": ("s", "ms", "us", "ns"),
-    "lat": ("deg",),
-    "lon": ("deg",),
-    "x": ("m",),
-    "y": ("m",),
-    "z": ("m",),
-    "alt": ("m",),
-    "yaw": ("rad", "deg"),
-    "roll": ("rad", "deg"),
-    "pitch": ("rad", "deg"),
-}
-# A spreadsheet's #N/A, #DIV/0! or #### in the first column is a bad value, not a comment.
+_MAX_CELL_LINES = 100
+_MAX_HEADER_LENGTH = 60_000
+_TUM = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
+_MISSING = {"", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+# A spreadsheet's #N/A, #DIV/0! or #### in the first column is a value, not a comment.
 _COMMENT = re.compile(r" *#(?![A-Z/0]+[!?]|N/A|#+[,;\t])")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -61,173 +30,209 @@ _GROUPED = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Table:
-    """The cells of the columns that were asked for, under their standard names."""
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
-    path: Path
-    delimiter: str
-    lines: list[int]
-    cells: dict[str, list[str]]
-    units: dict[str, str]
+
+def loose_number(cell: str) -> float:
+    """Return a cell's number, or NaN for anything else."""
+    text = cell.replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    return value if _NUMBER.fullmatch(text) and math.isfinite(value := float(text)) else math.nan
+
+
+def check_place(latitude: float, longitude: float) -> str | None:
+    """Return what is wrong with a place on Earth, if anything."""
+    if abs(latitude) <= 90 and abs(longitude) <= 180:
+        return None
+    found = f"lat is {latitude:.10g} and lon is {longitude:.10g}"
+    if abs(longitude) <= 90 and abs(latitude) <= 180:
+        return f"{found}, so the two seem to be swapped. Swap them, or their names"
+    if 1e5 < min(abs(latitude), abs(longitude)) < 1e6:
+        return f"{found}, which look like UTM metres. Convert them to WGS-84 degrees"
+    return f"{found}, beyond ±90 and ±180. Write them as decimal WGS-84 degrees"
+
+
+class Table:
+    """The columns lat and lon, or else x and y, and those of `strict` and `lenient` that the file has.
+
+    With `instead`, a time and one of those columns will do in place of a position.
+    """
+
+    def __init__(
+        self,
+        lines: Iterable[str],
+        path: Path,
+        strict: Collection[str] = (),
+        lenient: Collection[str] = (),
+        instead: Collection[str] = (),
+    ) -> None:
+        self.path, self._lines = path, enumerate(lines, 1)
+        self._ahead: deque[tuple[int, str]] = deque()
+        self.line, self._delimiter, self.header = self._find_header(instead)
+        self._strict = {*strict, "lat", "lon", "x", "y"}
+        self.columns = choose_columns(self.header, {*strict, *lenient}, strict, f"{path}: line {self.line}")
+        self._first_with: dict[str, dict[str, tuple[int, str]]] = {name: {} for name in self.columns}
+        self._surely_decimal: set[str] = set()
 
     @property
     def geographic(self) -> bool:
-        return "lat" in self.cells
+        return "lat" in self.columns
 
-    def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}: line {self.lines[row]}: {problem}.")
+    def error(self, problem: str, line: int | None = None) -> LineError:
+        return LineError(self.path, line or self.line, problem)
 
-    def decimals(self, name: str) -> list[str]:
-        """Return a column's numbers as text with a decimal point, so that no digit is lost."""
-        result = []
-        first_with: dict[str, int] = {}
-        for row, cell in enumerate(self.cells[name]):
-            text = cell.replace("\N{MINUS SIGN}", "-")
-            if not _NUMBER.fullmatch(text) and _GROUPED.fullmatch(text):
-                text = re.sub(r"[\s'\u2019]|[.,](?=.*[.,])", "", text)
-            if "," in text or "." in text:
-                first_with.setdefault("," if "," in text else ".", row)
-            result.append(text := text.replace(",", "."))
-            if not _NUMBER.fullmatch(text):
-                found = f"{cell[:40]!r}, not a number" if cell else "empty"
-                raise self.error(row, f"{name} is {found}. Correct it or remove the row")
-        if len(first_with) > 1:
-            row = max(first_with.values())
-            raise self.error(
-                row,
-                f"at {self.cells[name][row]!r}, {name} mixes points and commas. "
-                "Write decimal points and no thousands separators",
+    def _find_header(self, instead: Collection[str]) -> tuple[int, str, list[str]]:
+        """Return the line, the delimiter and the cells of the header, and leave the lines after it to be read."""
+        head, candidates = list(islice(self._lines, _MAX_TITLE_LINES)), []
+        if not any(line.strip() for _, line in head):
+            raise InputError(f"{self.path}: the file is empty.")
+        for number, line in head:
+            comment = line.startswith("#")
+            if header := _as_header(line, instead):
+                candidates.append((not comment, number, *header))
+            elif not candidates and _is_tum(line):
+                candidates.append((True, number - 1, " ", _TUM))
+                break
+            elif candidates and not comment and re.search(r"(^|[,;\t|])[\s\"]*[-+\u2212]?[0-9.]", line):
+                break
+        if not candidates:
+            wanted = (
+                f"t, and {' or '.join(['lat and lon', 'x and y', *instead])}" if instead else "lat and lon, or x and y"
             )
-        for mark, row in first_with.items():
-            if self._may_group_thousands(name, mark):
-                cell = self.cells[name][row]
-                raise self.error(
-                    row,
-                    f"in {cell!r}, the {mark!r} may mark decimals or thousands. "
-                    "Save the file with commas between the columns and decimal points",
-                )
-        return result
+            is_utm = any(re.search("easting|utm", line, re.IGNORECASE) for _, line in head)
+            advice = "UTM is not read: convert it to WGS-84 degrees." if is_utm else "Add one at the top."
+            raise InputError(f"{self.path}: no line names the columns {wanted}. {advice}")
+        # A title may name the columns too, so take the last such line above the numbers, comments aside.
+        _, number, delimiter, cells = max(candidates)
+        self._ahead.extend(head[number:])
+        return number, delimiter, cells
 
-    def _may_group_thousands(self, name: str, mark: str) -> bool:
-        def ending_in(last_mark: str) -> Iterator[str]:
-            pattern = re.compile(rf"[^:]*\{last_mark}[0-9eE+-]*")
-            return (cell for column in self.cells.values() for cell in column if pattern.fullmatch(cell))
-
-        if name in ("lat", "lon") or not all(map(_MAYBE_THOUSANDS.fullmatch, ending_in(mark))):
-            return False
-        usual, unusual = (",", ".") if self.delimiter == ";" else (".", ",")
-        return mark != usual or any(ending_in(unusual))
-
-    def numbers(self, name: str, limit: float) -> NDArray[np.float64]:
-        """Return a column whose values lie within plus and minus `limit`."""
-        values = np.array([float(text) for text in self.decimals(name)])
-        for row in np.flatnonzero(np.abs(values) > limit)[:1]:
-            cell = self.cells[name][row]
-            raise self.error(row, f"{name} is {cell}, beyond ±{limit:g}. Check the column names and units")
-        return values
-
-    def points(self) -> NDArray[np.float64]:
-        """Return rows of latitude and longitude, or of x and y."""
-        if self.geographic:
-            return np.column_stack([self.numbers("lat", 90), self.numbers("lon", 180)])
-        return np.column_stack([self.numbers("x", 1e9), self.numbers("y", 1e9)])
-
-
-def parse_table(text: str, path: Path, max_rows: int, extra: Collection[str] = ()) -> Table:
-    """Read the columns lat and lon, or else x and y, and those of `extra` that the file has."""
-    if not text or text.isspace():
-        raise InputError(f"{path}: the file is empty.")
-    stream = io.StringIO(text)
-    header_line, delimiter, header = _find_header(stream, path)
-    columns = _choose_columns(header, extra, f"{path}: line {header_line}")
-    table = Table(
-        path, delimiter, [], {name: [] for name in columns}, {name: unit for name, (_, unit) in columns.items()}
-    )
-    # Comments are blanked before parsing, since one may hold a lone quote.
-    lines = ("" if _COMMENT.match(line) else _tidy(line, delimiter) for line in stream)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = header_line
-    try:
-        for row in reader:
-            line = header_line + reader.line_num
-            row = [cell.strip() for cell in row]
-            if not any(row) or row == header:
+    def rows(self, skip: Callable[[LineError], None] | None = None) -> Iterator[Row]:
+        """Yield each row, with `line` set to its place. A malformed one is raised, or else handed to `skip`."""
+        header_line, width, is_first = self.line, len(self.header), True
+        while item := self._ahead.popleft() if self._ahead else next(self._lines, None):
+            self.line, text = item
+            # Comments go before parsing, since one may hold a lone quote.
+            if _COMMENT.match(text):
                 continue
-            # Columns that spaces separate shift when a cell is empty, so there each one must be filled.
-            if any(row[len(header) :]) or (delimiter == " " and len(row) < len(header)):
-                raise InputError(
-                    f"{path}: line {line}: {len(row)} values under {len(header)} column names. "
-                    "If its numbers have decimal commas, write points or put semicolons between columns."
-                )
-            if len(table.lines) == max_rows:
-                raise InputError(f"{path}: more than the limit of {max_rows:,} rows. Thin it out.")
-            table.lines.append(line)
-            for name, (index, _) in columns.items():
-                table.cells[name].append(row[index] if index < len(row) else "")
-    except csv.Error as error:
-        raise InputError(f"{path}: after line {line}: not valid CSV: {error}. Check the quotes.") from None
-    if not table.lines:
-        raise InputError(f"{path}: there are no rows under the column names on line {header_line}.")
-    return table
+            try:
+                cells = [cell.strip() for cell in self._split(text)]
+                if not any(cells) or cells == self.header or (is_first and self._take_units(cells)):
+                    continue
+                # Columns that spaces separate shift when a cell is empty, so there each one must be filled.
+                if any(cells[width:]) or (self._delimiter == " " and len(cells) < width):
+                    raise self.error(
+                        f"{len(cells)} values under {width} column names. "
+                        "If its numbers have decimal commas, write points or put semicolons between columns"
+                    )
+                if skip and len(cells) < width and not text.endswith("\n") and '"' not in text:
+                    raise self.error("the last line is cut short")
+            except LineError as error:
+                if skip is None:
+                    raise
+                skip(error)
+                is_first = False
+                continue
+            is_first = False
+            cells += [""] * (width - len(cells))
+            yield {name: cells[column.place] for name, column in self.columns.items()}
+        if is_first:
+            raise InputError(f"{self.path}: there are no rows under the column names on line {header_line}.")
+        self._check_marks()
+
+    def _split(self, text: str) -> list[str]:
+        if '"' not in text:
+            return text.split() if self._delimiter == " " else text.split(self._delimiter)
+        # A quoted cell may go on over several lines. A quote that is never closed must not swallow them.
+        self._ahead.extend(islice(self._lines, _MAX_CELL_LINES - len(self._ahead)))
+        lines = (_tidy(line, self._delimiter) for _, line in [(0, text), *self._ahead])
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        try:
+            cells = next(reader)
+        except csv.Error as error:
+            raise self.error(f"not valid CSV: {error}. Check the quotes") from None
+        for _ in range(reader.line_num - 1):
+            self._ahead.popleft()
+        return cells
+
+    def _take_units(self, cells: list[str]) -> bool:
+        """Tell whether this is a row of units, and if so apply them."""
+        texts = {name: "".join(cells[column.place : column.place + 1]) for name, column in self.columns.items()}
+        read = {name: self.columns[name].with_unit(text) for name, text in texts.items()}
+        if not all(read[name] for name in read if name in self._strict) or all(map(is_missing, texts.values())):
+            return False
+        for name, column in read.items():
+            if column and name in self._strict:
+                column.check_unit(f"{self.path}: line {self.line}")
+            if column and column.unit is not None:
+                self.columns[name] = column
+            else:
+                del self.columns[name]
+        return True
+
+    def decimal(self, row: Row, name: str) -> str | None:
+        """Return a cell's number as text with a decimal point, so that no digit is lost. None if it is missing."""
+        text = cell = row.get(name, "")
+        if not _NUMBER.fullmatch(text):
+            if is_missing(cell):
+                return None
+            text = cell.replace("\N{MINUS SIGN}", "-")
+            if _GROUPED.fullmatch(text):
+                text = re.sub(r"[\s'\u2019]|[.,](?=.*[.,])", "", text)
+            if not _NUMBER.fullmatch(text.replace(",", ".")):
+                raise self.error(f"{name} is {cell[:40]!r}, not a number. Correct it or remove the row")
+        if mark := "," if "," in text else "." if "." in text else "":
+            self._first_with[name].setdefault(mark, (self.line, cell))
+            if mark not in self._surely_decimal and not _MAYBE_THOUSANDS.fullmatch(cell):
+                self._surely_decimal.add(mark)
+        return text.replace(",", ".")
+
+    def number(self, row: Row, name: str) -> float:
+        """Return a cell in metres, seconds or radians, but a place in degrees. NaN if it is missing."""
+        if (text := self.decimal(row, name)) is None:
+            return math.nan
+        if abs(value := float(text)) > 1e10:
+            raise self.error(f"{name} is {row[name][:40]}, which is too large. Check the column names and units")
+        return value * self.columns[name].factor
+
+    def point(self, row: Row) -> tuple[float, float] | None:
+        """Return latitude and longitude, or x and y, unless one is missing."""
+        first, second = (self.number(row, name) for name in (("lat", "lon") if self.geographic else ("x", "y")))
+        if math.isnan(first + second):
+            return None
+        if self.geographic and (problem := check_place(first, second)):
+            raise self.error(problem)
+        return first, second
+
+    def _check_marks(self) -> None:
+        """Only the whole file shows whether its points and commas mark decimals."""
+        usual, unusual = (",", ".") if self._delimiter == ";" else (".", ",")
+        has_unusual = any(unusual in marks for marks in self._first_with.values())
+        for name, marks in self._first_with.items():
+            if len(marks) > 1:
+                line, cell = max(marks.values())
+                advice = "Write decimal points and no thousands separators"
+                raise self.error(f"at {cell!r}, {name} mixes points and commas. {advice}", line)
+            for mark, (line, cell) in marks.items():
+                if name not in ("lat", "lon") and mark not in self._surely_decimal and (mark != usual or has_unusual):
+                    advice = "Save the file with commas between the columns and decimal points"
+                    raise self.error(f"in {cell!r}, the {mark!r} may mark decimals or thousands. {advice}", line)
 
 
 def _tidy(line: str, delimiter: str) -> str:
     return line.replace("\t", " ").strip() if delimiter == " " else line.rstrip(" \n") + "\n"
 
 
-def _find_header(stream: io.StringIO, path: Path) -> tuple[int, str, list[str]]:
-    """Return the line, the delimiter and the cells of the header, and leave the stream just after it."""
-    candidates = []
-    for number, line in enumerate(islice(iter(stream.readline, ""), _MAX_TITLE_LINES), 1):
-        comment = line.startswith("#")
-        if header := _as_header(line):
-            candidates.append((not comment, number, stream.tell(), header))
-        elif candidates and not comment and re.search(r"(^|[,;\t|])[\s\"]*[-+\u2212]?[0-9.]", line):
-            break
-    if not candidates:
-        raise InputError(f"{path}: no line names the columns lat and lon, or x and y. Add one at the top.")
-    # A title may name the columns too, so take the last such line above the numbers, comments aside.
-    _, number, position, (delimiter, cells) = max(candidates)
-    stream.seek(position)
-    return number, delimiter, cells
+def _is_tum(line: str) -> bool:
+    values = [loose_number(cell) for cell in line.split()]
+    return len(values) == len(_TUM) and abs(math.hypot(*values[4:]) - 1) < 0.01
 
 
-def _as_header(line: str) -> tuple[str, list[str]] | None:
+def _as_header(line: str, instead: Collection[str]) -> tuple[str, list[str]] | None:
     for delimiter in ",;\t| ":
-        tidy = _tidy(line[:_MAX_HEADER_LENGTH].lstrip("#% "), delimiter)
+        tidy = _tidy(line[:_MAX_HEADER_LENGTH].lstrip("#% ").replace("\0", ""), delimiter)
         cells = [cell.strip() for cell in next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True))]
-        names = {column[0] for cell in cells if (column := _recognise(cell))}
-        if {"lat", "lon"} <= names or {"x", "y"} <= names:
+        names = {column.name for cell in cells if cell[:1] not in "-0123456789" and (column := recognise(cell))}
+        if {"lat", "lon"} <= names or {"x", "y"} <= names or ("t" in names and names.intersection(instead)):
             return delimiter, cells
     return None
-
-
-def _recognise(title: str) -> tuple[str, str] | None:
-    """Return the standard name and the unit of a title such as 'Latitude (deg)' or 't_ns'."""
-    words = " ".join(re.sub(r"[_()\[\]/]", " ", title.casefold()).split())
-    for name, spellings in _NAMES.items():
-        if match := re.fullmatch(f"(?:{spellings})(?: (?:in )?(.*))?", words):
-            for unit, pattern in _UNITS.items():
-                if re.fullmatch(pattern, match[1] or ""):
-                    return name, unit
-    return None
-
-
-def _choose_columns(header: list[str], extra: Collection[str], place: str) -> dict[str, tuple[int, str]]:
-    """Return the index and the unit of each column to read."""
-    known = [(index, *column) for index, title in enumerate(header) if (column := _recognise(title))]
-    geographic = {"lat", "lon"} <= {name for _, name, _ in known}
-    wanted = {*extra, *(("lat", "lon") if geographic else ("x", "y"))}
-    columns: dict[str, tuple[int, str]] = {}
-    for index, name, unit in known:
-        if name not in wanted:
-            continue
-        if name in columns:
-            other = header[columns[name][0]]
-            raise InputError(f"{place}: both {other!r} and {header[index]!r} could be {name}. Keep one.")
-        if unit and unit not in _ALLOWED_UNITS[name]:
-            allowed = " or ".join(_ALLOWED_UNITS[name])
-            raise InputError(f"{place}: the unit of {header[index]!r} is not supported. Convert it to {allowed}.")
-        columns[name] = index, unit
-    return columns

@@ -1,20 +1,23 @@
-"""Read the line that a train follows, from CSV, GeoJSON or GPX."""
+"""Read the line that a train follows, from CSV, GeoJSON, GPX or KML."""
 
+import io
 import json
 import re
+import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kalman_ros.errors import InputError
-from kalman_ros.formats.table import parse_table
-from kalman_ros.formats.text import read_text
+from kalman_ros.formats.table import Table, check_place
+from kalman_ros.formats.text import LineError, decode_text, read_text
+from kalman_ros.formats.xml_file import Element, elements, gpx_place
 
 MAX_BYTES = 256_000_000
 MAX_POINTS = 1_000_000
@@ -34,16 +37,19 @@ class TrackPoints:
 
 def read_track(path: Path) -> TrackPoints:
     """Read a track. The format is told from the content."""
-    text = read_text(path, MAX_BYTES)
+    text = _kml_inside(path) if path.suffix.lower() == ".kmz" else read_text(path, MAX_BYTES)
     geographic = True
     if re.match(r"\s*\{", text) or path.suffix.lower() in (".geojson", ".json"):
         points = _join(_geojson_lines(text, path), path)
     elif re.match(r"\s*<", text):
-        points = _join(_gpx_lines(text, path), path)
+        points = _join(_xml_lines(text, path), path)
     else:
-        table = parse_table(text, path, MAX_POINTS)
-        points, geographic = table.points(), table.geographic
-    points = points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]
+        table = Table(io.StringIO(text), path)
+        rows = list(islice(filter(None, map(table.point, table.rows())), MAX_POINTS + 1))
+        if len(rows) > MAX_POINTS:
+            raise _too_many(path)
+        points, geographic = np.reshape(rows, (-1, 2)), table.geographic
+    points = points[np.diff(points, axis=0, prepend=np.nan).any(axis=1)]
     if len(points) < 2:
         raise InputError(f"{path}: a track needs at least two different points.")
     # Map programs export longitude and latitude under the names X and Y.
@@ -59,7 +65,7 @@ def _too_many(path: Path) -> InputError:
 def _join(lines: list[_Line], path: Path) -> NDArray[np.float64]:
     lines = [line for line in lines if line]
     if not lines:
-        raise InputError(f"{path}: holds no line. Export the track as a GeoJSON LineString or a GPX track.")
+        raise InputError(f"{path}: holds no line. Export the track as a GeoJSON or KML LineString, or a GPX track.")
     if sum(map(len, lines)) > MAX_POINTS:
         raise _too_many(path)
     for number, (before, after) in enumerate(pairwise(lines), 1):
@@ -70,10 +76,8 @@ def _join(lines: list[_Line], path: Path) -> NDArray[np.float64]:
             )
     points = np.array([point for line in lines for point in line])
     for index in np.flatnonzero(~(np.abs(points) <= (90, 180)).all(axis=1))[:1]:
-        raise InputError(
-            f"{path}: point {index + 1} has latitude {points[index, 0]:g}, longitude {points[index, 1]:g}. "
-            "Export it in WGS-84 degrees; GeoJSON gives the longitude first."
-        )
+        problem = check_place(*points[index].tolist())
+        raise InputError(f"{path}: at point {index + 1}, {problem}. GeoJSON and KML give the longitude first.")
     return points
 
 
@@ -127,33 +131,43 @@ def _latitude_first(position: Any) -> tuple[float, float]:
     raise TypeError(position)
 
 
-def _gpx_lines(text: str, path: Path) -> list[_Line]:
-    """Return the tracks, or else the routes, or else the waypoints. A track's segments are one line."""
-    found: dict[str, list[_Line]] = {"trkpt": [[]], "rtept": [[]], "wpt": [[]]}
-    parser = expat.ParserCreate()
-
-    def start_element(tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2]
-        if name in ("trk", "rte"):
-            found[f"{name}pt"].append([])
-        elif name in found:
-            line = found[name][-1]
-            try:
-                line.append((float(attributes["lat"]), float(attributes["lon"])))
-            except (KeyError, ValueError):
-                raise InputError(
-                    f"{path}: line {parser.CurrentLineNumber}: {name} needs lat and lon, with decimal points."
-                ) from None
-            if len(line) > MAX_POINTS:
-                raise _too_many(path)
-
-    def refuse_entity(*_: object) -> None:
-        raise InputError(f"{path}: declares XML entities, which GPX does not use. Remove its DOCTYPE.")
-
-    parser.StartElementHandler = start_element
-    parser.EntityDeclHandler = refuse_entity
+def _kml_inside(path: Path) -> str:
     try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{path}: line {error.lineno}: not valid GPX: {expat.ErrorString(error.code)}.") from None
-    return next((lines for lines in found.values() if any(lines)), [])
+        with zipfile.ZipFile(path) as archive:
+            inner = next(item for item in archive.infolist() if item.filename.lower().endswith(".kml"))
+            if inner.file_size > MAX_BYTES:
+                raise _too_many(path)
+            return decode_text(archive.read(inner), path)
+    except (OSError, EOFError, RuntimeError, StopIteration, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{path}: cannot be read as KMZ. Check the path, or save it as KML.") from None
+
+
+def _xml_lines(text: str, path: Path) -> list[_Line]:
+    """Return the tracks, or else the routes or KML's lines, or else the single points. Segments are one line."""
+    tracks: list[_Line] = [[]]
+    routes: list[_Line] = [[]]
+    places: list[_Line] = [[]]
+    gpx, kml = {"trkpt": tracks, "rtept": routes, "wpt": places}, {"linestring": routes, "point": places}
+    for element in elements((text[start : start + 2**16] for start in range(0, len(text), 2**16)), path):
+        if element.name in gpx:
+            gpx[element.name][-1].append(gpx_place(element, path))
+        elif element.name == "coord":
+            tracks[-1].append(_kml_place(element.text.split(), element, path))
+        elif element.name == "coordinates" and element.parent in kml:
+            positions = re.sub(r"\s*,\s*", ",", element.text).split()
+            kml[element.parent][-1] += [_kml_place(position.split(","), element, path) for position in positions]
+        elif element.name in ("trk", "rte", "linestring") or (element.name == "placemark" and tracks[-1]):
+            tracks.append([])
+            routes.append([])
+        if max(len(tracks[-1]), len(routes[-1]), len(places[-1])) > MAX_POINTS:
+            raise _too_many(path)
+    return next((lines for lines in (tracks, routes, places) if any(lines)), [])
+
+
+def _kml_place(numbers: list[str], element: Element, path: Path) -> tuple[float, float]:
+    try:
+        if len(numbers) in (2, 3):
+            return float(numbers[1]), float(numbers[0])
+    except ValueError:
+        pass
+    raise LineError(path, element.line, "coordinates must be longitude,latitude with decimal points")

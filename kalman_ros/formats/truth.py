@@ -1,9 +1,9 @@
-"""Read where the vehicle really was, from CSV."""
+"""Read where the vehicle really was, from CSV, TUM or GPX."""
 
+import io
 import math
-import re
+from array import array
 from dataclasses import dataclass
-from datetime import datetime, timezone
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,116 +11,123 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalman_ros.errors import InputError
-from kalman_ros.formats.table import Table, parse_table
+from kalman_ros.formats.logs.gpx_log import read_gpx
+from kalman_ros.formats.logs.readings import FIX, NO_FIX, Remarks
+from kalman_ros.formats.table import Table, loose_number
 from kalman_ros.formats.text import read_text
+from kalman_ros.formats.times import DIGITS, LATEST, time_of, unit_from_size
 
 MAX_BYTES = 256_000_000
 MAX_ROWS = 2_000_000
 
-_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
-# Seconds since 1970 in the years 1985 to 2128. No number falls in this range in two of the units.
-_EARLIEST, _LATEST = 5e8, 5e9
-_LONGEST_SIMULATION = 1e7
-_ISO_DATE = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
+_QUATERNION = ("qx", "qy", "qz", "qw")
+# A file is never refused for these, since its position serves without them.
+_EXTRAS = ("roll", "pitch", "z", "alt", "status", *_QUATERNION)
+_FULL_TURN = math.tau + 0.01
+
+_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Truth:
     """True poses. Times are in seconds and strictly ascend, and angles are in radians."""
 
-    times: NDArray[np.float64]
-    points: NDArray[np.float64]
+    times: _Floats
+    points: _Floats
     """Shape (n, 2): latitude and longitude in degrees if `geographic`, else x and y in metres."""
     geographic: bool
-    yaws: NDArray[np.float64] | None = None
+    yaws: _Floats | None = None
     """Like the three below: None if the file has none, and NaN in a row that has none."""
-    rolls: NDArray[np.float64] | None = None
-    pitches: NDArray[np.float64] | None = None
-    heights: NDArray[np.float64] | None = None
+    rolls: _Floats | None = None
+    pitches: _Floats | None = None
+    heights: _Floats | None = None
     """In metres: the altitude if `geographic`, else z."""
 
 
 def read_truth(path: Path) -> Truth:
-    """Read a CSV file with the columns t, lat, lon or t, x, y, and perhaps yaw."""
-    table = parse_table(read_text(path, MAX_BYTES), path, MAX_ROWS, extra=("t", "yaw", "roll", "pitch", "z", "alt"))
-    if "t" not in table.cells:
+    """Read a GPX track, or a table with the columns t, lat, lon or t, x, y. Rows that lack one are left out."""
+    text = read_text(path, MAX_BYTES)
+    if text[:1000].lstrip().startswith("<"):
+        return _from_gpx(text, path)
+    table = Table(io.StringIO(text), path, strict=("t", "yaw"), lenient=("stamp", *_EXTRAS))
+    if "t" not in table.columns:
         raise InputError(f"{path}: there is no time column. Name it t, time or timestamp.")
-    are_dates = re.search(r":|\d[-/]\d", table.cells["t"][0])
-    times = _times_from_dates(table) if are_dates else _times_from_numbers(table)
-    points = table.points()
-    height = next((name for name in (("alt", "z") if table.geographic else ("z", "alt")) if name in table.cells), "")
-    optional = [_angles(table, name) for name in ("yaw", "roll", "pitch")]
-    optional.append(table.numbers(height, 1e9) if any(table.cells.get(height, ())) else None)
-    times, first, group = np.unique(times, return_index=True, return_inverse=True)
-    for row in np.flatnonzero((points != points[first][group]).any(axis=1))[:1]:
+    lines, stamps, numbers = array("l"), [], array("d")
+    for row in table.rows():
+        if (
+            (time := time_of(table, row))
+            and loose_number(row.get("status", "")) != NO_FIX
+            and (point := table.point(row))
+        ):
+            if len(lines) == MAX_ROWS:
+                raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Thin it out.")
+            yaw = table.number(row, "yaw")
+            if abs(yaw) > _FULL_TURN and not table.columns["yaw"].unit:
+                raise table.error(f"a yaw of {yaw:g} may be degrees or radians. Name the column yaw_deg or yaw_rad")
+            lines.append(table.line)
+            stamps.append(time)
+            numbers.extend((*point, yaw, *(loose_number(row[name]) if name in row else math.nan for name in _EXTRAS)))
+    if not lines:
+        raise InputError(f"{path}: no row has both a time and a position.")
+    values = np.reshape(numbers, (len(lines), -1))
+    points = values[:, :2]
+    times, first, group = np.unique(_seconds(stamps, path), return_index=True, return_inverse=True)
+    for index in np.flatnonzero((points != points[first][group]).any(axis=1))[:1]:
         raise table.error(
-            row,
-            f"the time {table.cells['t'][row]} is also on line {table.lines[first[group[row]]]}, with "
+            f"the time {stamps[index][0]} is also on line {lines[first[group[index]]]}, with "
             "another position. If a spreadsheet rounded the times, export all their digits",
+            lines[index],
         )
-    return Truth(times, points[first], table.geographic, *(None if item is None else item[first] for item in optional))
+    columns = dict(zip(("yaw", *_EXTRAS), values[first, 2:].T, strict=True))
+    return Truth(times, points[first], table.geographic, *_attitude_and_height(table, columns))
 
 
-def _times_from_dates(table: Table) -> NDArray[np.float64]:
-    times = []
-    for row, cell in enumerate(table.cells["t"]):
-        try:
-            times.append(_seconds_since_1970(cell))
-        except ValueError:
-            raise table.error(
-                row, f"the time {cell[:40]!r} is no ISO date. Write it like 2024-03-01T12:30:05.2Z, or in seconds"
-            ) from None
-    return np.array(times)
+def _from_gpx(text: str, path: Path) -> Truth:
+    remarks, numbers = Remarks(), array("d")
+    for time_ns, topic, values in read_gpx(io.StringIO(text), path, remarks):
+        if topic == FIX and values[3] != NO_FIX:
+            numbers.extend((time_ns / 10**9, *values[:3]))
+    if remarks.skipped or not numbers:
+        raise InputError(f"{path}: {remarks.first_cause or 'it holds no GPX track points.'}")
+    rows = np.reshape(numbers, (-1, 4))
+    times, first = np.unique(rows[:, 0], return_index=True)  # many apps stamp whole seconds
+    return Truth(times, rows[first, 1:3], True, heights=_if_any(rows[first, 3]))
 
 
-def _seconds_since_1970(date: str) -> float:
-    # Before Python 3.11, datetime.fromisoformat reads neither Z nor nanoseconds.
-    match = _ISO_DATE.fullmatch(date)
-    if not match:
-        raise ValueError(date)
-    year, month, day, hour, minute, second = map(int, match.groups()[:6])
-    fraction, sign, zone_hours, zone_minutes = match.groups("0")[6:]
-    whole = int(datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc).timestamp())
-    whole -= (int(zone_hours) * 3600 + int(zone_minutes) * 60) * (-1 if sign == "-" else 1)
-    return float(whole + Decimal(f"0.{fraction}"))
-
-
-def _times_from_numbers(table: Table) -> NDArray[np.float64]:
-    # Decimal scales exactly, so that each unit gives the very same seconds.
-    values = [Decimal(text) for text in table.decimals("t")]
-    low, high = float(min(values)), float(max(values))
-    unit = table.units["t"] or _unit_from_size(low, high)
-    if not unit or max(-low, high) > _LATEST * 10 ** _DIGITS[unit]:
+def _seconds(stamps: list[tuple[Decimal, str]], path: Path) -> list[float]:
+    low, high = float(min(stamps)[0]), float(max(stamps)[0])
+    units = {unit for _, unit in stamps}
+    unit = (units.pop() or unit_from_size(low, high)) if len(units) == 1 else None
+    if not unit or max(-low, high) > LATEST * 10 ** DIGITS[unit]:
         raise InputError(
-            f"{table.path}: cannot tell the unit of times that run from {low:g} to {high:g}. "
+            f"{path}: cannot tell the unit of times that run from {low:g} to {high:g}. "
             "Remove any stray row, or name the column t_s, t_ms, t_us or t_ns to match them."
         )
-    return np.array([float(value.scaleb(-_DIGITS[unit])) for value in values])
+    return [float(value.scaleb(-DIGITS[unit])) for value, _ in stamps]
 
 
-def _unit_from_size(low: float, high: float) -> str | None:
-    if high < _LONGEST_SIMULATION:
-        return "s"
-    for unit, digits in _DIGITS.items():
-        first, last = low / 10**digits, high / 10**digits
-        # A count of nanoseconds from the start of a simulation would seem to last for years.
-        if first >= _EARLIEST and last <= min(_LATEST, first + _LONGEST_SIMULATION):
-            return unit
-    return None
+def _if_any(values: _Floats) -> _Floats | None:
+    return None if np.isnan(values).all() else values
 
 
-def _angles(table: Table, name: str) -> NDArray[np.float64] | None:
-    if not any(table.cells.get(name, ())):
-        return None
-    angles = table.numbers(name, 1e9)
-    if table.units[name] == "deg":
-        return np.radians(angles)
-    if not table.units[name]:
-        for row in np.flatnonzero(np.abs(angles) > math.tau + 0.01)[:1]:
-            raise table.error(
-                row, f"a {name} of {angles[row]:g} may be degrees or radians. Name the column {name}_deg or {name}_rad"
-            )
-    return angles
+def _attitude_and_height(table: Table, columns: dict[str, _Floats]) -> list[_Floats | None]:
+    """Return yaw, roll, pitch and height, in radians and metres."""
+    found = {"yaw": _if_any(columns["yaw"])}
+    in_degrees = "yaw" in table.columns and table.columns["yaw"].unit == "deg"
+    for name in table.columns.keys() & {"roll", "pitch", "z", "alt"}:
+        unit, values = table.columns[name].unit, columns[name] * table.columns[name].factor
+        if unit or name in ("z", "alt") or not (in_degrees or (np.abs(values) > _FULL_TURN).any()):
+            found[name] = _if_any(values)
+    x, y, z, w = (columns[name] for name in _QUATERNION)
+    # Drivers and converters that have no attitude fill in the identity.
+    if ((np.abs(x) + np.abs(y) + np.abs(z)) > 0).any():
+        w = np.where(np.abs(x * x + y * y + z * z + w * w - 1) < 0.02, w, np.nan)
+        for name, values in (
+            ("yaw", np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)),
+            ("roll", np.arctan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)),
+            ("pitch", np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))),
+        ):
+            if found.get(name) is None:
+                found[name] = _if_any(values)
+    heights = [found.get(name) for name in (("alt", "z") if table.geographic else ("z", "alt"))]
+    return [*map(found.get, ("yaw", "roll", "pitch")), next((item for item in heights if item is not None), None)]

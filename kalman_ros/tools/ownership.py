@@ -2,7 +2,9 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,16 @@ from kalman_ros.errors import InputError
 from kalman_ros.formats.bags.mcap_file import library_of
 from kalman_ros.formats.bags.mcap_writer import LIBRARY
 from kalman_ros.formats.bags.reader import Bag, is_bag_file
+from kalman_ros.formats.logs.csv_log import open_table
 from kalman_ros.formats.output import check_output
 from kalman_ros.formats.signature import is_unedited
+from kalman_ros.formats.text import read_lines
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError
 
-_HEAD_BYTES = 2**20
+_HEAD_LINES = 2000
 _SIMULATED_TRUTH = re.compile(r"t,lat,lon,yaw[\w,]*\n1700000000\.000000(,-?\d+\.\d{10}){2},")
+_OUR_TABLE = re.compile(r"t,.*,var_|\d+\.\d{9}( -?\d+\.\d{9}){7}\n")
 _OUR_MAP = re.compile(rf'.{{0,200}}?(creator="|<!-- |"generator": "){LIBRARY} ', re.DOTALL)
 
 # Version 1.0 wrote its bags through rosbags, as many converters do, so they are known by what they hold.
@@ -38,7 +43,7 @@ def claim_output(path: Path, inputs: Iterable[Path] = (), *, force: bool = False
         return
     try:
         what = _foreign_folder(path) if path.is_dir() else _foreign_file(path, is_result)
-    except OSError:
+    except (OSError, InputError):
         what = "a file that cannot be read"
     if what:
         raise InputError(f"{path}: this is {what}. Choose another output, or replace it with --force.")
@@ -53,13 +58,23 @@ def _foreign_folder(path: Path) -> str | None:
 def _foreign_file(path: Path, is_result: bool) -> str | None:
     if is_bag_file(path):
         return None if _is_our_bag(path) else "a bag that kalman-ros did not write"
-    with path.open("rb") as file:
-        text = file.read(_HEAD_BYTES).decode(errors="replace")
+    text = "".join(islice(read_lines(path, sys.maxsize), _HEAD_LINES))
     if not text or is_unedited(text) or _SIMULATED_TRUTH.match(text) or _OUR_MAP.match(text):
         return None
-    if is_result and path.suffix.lower() not in (".yaml", ".yml"):
+    if is_result and path.suffix.lower() not in (".yaml", ".yml") and not _is_recorded(text, path):
         return None
     return "a file that kalman-ros did not write, or that has been edited since"
+
+
+def _is_recorded(text: str, path: Path) -> bool:
+    """Tell whether a text is a log, a truth or a track, and not a table of estimates."""
+    if _OUR_TABLE.match(text):
+        return False
+    try:
+        table = open_table(text.splitlines(keepends=True), path)
+        return any(True for _ in table.rows(skip=lambda _: None))
+    except InputError:
+        return False
 
 
 def _is_our_bag(file: Path) -> bool:

@@ -1,33 +1,57 @@
-"""A bag, and the configuration that goes with it."""
+"""A bag or a log, and the configuration that goes with it."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from kalman_ros.config.load import blaming, load_route
 from kalman_ros.config.parse import parse_config
+from kalman_ros.config.schema import DEFAULT_TOPICS
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import COMMAND_TYPES, Estimator
-from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.bags.reader import Bag, is_bag_file
+from kalman_ros.formats.logs.reader import Log
+from kalman_ros.formats.source import Source
+from kalman_ros.formats.text import printable
+from kalman_ros.formats.truth import Truth, read_truth
 from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.geo.datum import Datum
+from kalman_ros.maths import Array
 from kalman_ros.problems import similar_topic_hint
 from kalman_ros.sensors.registry import SENSOR_TYPES
+from kalman_ros.tools.findings import Finding
+from kalman_ros.tools.places import check_points
 from kalman_ros.tools.playback import Arrival, Wiring
-from kalman_ros.tools.topics import find_topic, pick_topics
+from kalman_ros.tools.progress import with_progress
+from kalman_ros.tools.topics import find_topic, first_messages, namespace_of, pick_topics
+
+_BAG_ENDINGS = (".mcap", ".db3", ".bag", ".active", ".zstd", ".yaml")
+# A log's messages are of our own making, so these would send its user to mend a driver that does not exist.
+_NOT_OF_A_LOG = ("huge_covariance", "no_altitude", "unknown_frame")
+_FIRST_FIXES = 200
+
+
+def open_source(path: Path) -> Source:
+    """Open a bag or a log, by what it holds."""
+    try:
+        is_log = path.is_file() and path.suffix.lower() not in _BAG_ENDINGS and not is_bag_file(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return Log(path, lambda lines: with_progress(lines, "Reading", "lines")) if is_log else Bag(path)
 
 
 class Recording:
     """What `replay`, `check` and `tune` all start from."""
 
-    def __init__(self, bag: Bag, values: Mapping[str, Any], source: str | None = None) -> None:
+    def __init__(self, bag: Source, values: Mapping[str, Any], source: str | None = None) -> None:
         self.bag = bag
         with blaming(source):
-            self.values, self.notes = pick_topics(bag, values)
+            self.values, picked = pick_topics(bag, values)
             self.config = parse_config(self.values, add_usual_sensors=False)
             self.route = load_route(self.config)
             self.estimator = Estimator(self.config, self.route)
+        self.notes = [*bag.notes, *picked]
+        self._given, self._namespaces = values, dict[str, list[str]]()
         self.wiring: Wiring = {}
         self.topics: dict[str, str] = {}
         """Each sensor's topic, as the bag names it."""
@@ -39,13 +63,15 @@ class Recording:
         if command and ("command.topic" in self.values or find_topic(bag, command)):
             heard.append(self._wire(None, "command.topic", command, COMMAND_TYPES))
         if not any(heard):
-            causes = "".join(f"{text}\n" for text in self.estimator.problems.texts())
+            causes = "".join(f"{printable(text)}\n" for text in [*bag.warnings, *self.estimator.problems.texts()])
             raise InputError(
                 f"{bag.path}: no topic can be used with the model {self.config.model}.\n{causes}{bag.describe()}"
             )
         for topic in bag.topics.values():
             if topic.name.rpartition("/")[2] == "tf_static" and topic.type == kinds.TRANSFORMS:
                 self.wiring[topic.name] = [(None, topic.type)]
+        if self.route is not None:
+            self._check_place(self.config.track, self.route.points, self.route.geographic)
 
     def _wire(self, sensor: str | None, key: str, name: str, types: tuple[str, ...]) -> bool:
         topic = find_topic(self.bag, name)
@@ -53,6 +79,9 @@ class Recording:
             self.topics[sensor] = topic.name if topic else name
         if topic is not None and topic.type in types:
             self.wiring.setdefault(topic.name, []).append((sensor, topic.type))
+            usual = "cmd_vel" if sensor is None else DEFAULT_TOPICS.get(self.config.sensors[sensor].type, name)
+            if namespace := namespace_of(topic.name, self._given.get(key) or usual):
+                self._namespaces.setdefault(namespace, []).append(topic.name)
             return True
         hint = similar_topic_hint(name, types, {item.name: [item.type] for item in self.bag.topics.values()})
         details = {"found": topic.type, "wanted": " or ".join(types)} if topic else {}
@@ -65,11 +94,41 @@ class Recording:
         """The files that an output must not overwrite."""
         return [self.bag.path, *([Path(self.config.track)] if self.config.track else [])]
 
+    def read_truth(self, path: Path) -> Truth:
+        truth = read_truth(path)
+        self._check_place(path, truth.points, truth.geographic)
+        return truth
+
+    def _check_place(self, path: Path | str, points: Array, geographic: bool) -> None:
+        topics = [self.bag.topics[name] for name in self.wiring if self.bag.topics[name].type == kinds.FIX]
+        fixes = [fix for topic in topics[:1] for fix in first_messages(self.bag, topic, _FIRST_FIXES)]
+        places = sorted(
+            (fix.latitude, fix.longitude) for fix in fixes if fix.status != -1 and 0 < abs(fix.latitude) <= 90
+        )
+        if places:
+            check_points(path, points, geographic, Datum(*places[len(places) // 2]), self.estimator.surroundings.datum)
+
     def arrivals(self) -> Iterator[Arrival]:
-        """Yield the messages that are used, with a progress bar on a terminal."""
+        """Yield the messages that are used, and show the progress."""
         total = sum(self.bag.topics[topic].count for topic in self.wiring)
-        yield from tqdm(self.bag.messages(self.wiring), total=total, unit=" messages", leave=False, disable=None)
+        return with_progress(self.bag.messages(self.wiring), "Filtering", "messages", total)
+
+    def findings(self) -> list[Finding]:
+        """Return what has gone wrong so far, in reading and in fusing."""
+        ignored = _NOT_OF_A_LOG if isinstance(self.bag, Log) else ()
+        problems = [problem for problem in self.estimator.warnings() if problem.code not in ignored]
+        return [*map(Finding, self.bag.warnings), *(Finding(problem.text, problem.is_note) for problem in problems)]
 
     def warnings(self) -> list[str]:
-        """Return what has gone wrong so far, in reading and in fusing."""
-        return [*self.bag.warnings, *(problem.text for problem in self.estimator.warnings())]
+        return [finding.text for finding in self.findings()]
+
+    def namespace_notes(self) -> list[Finding]:
+        """Say what the live node needs in order to hear the topics that were matched inside a namespace."""
+        return [
+            Finding(
+                f"the live node hears {' and '.join(topics)} only in the namespace {namespace}. "
+                f"Launch it with namespace:={namespace}, or give each topic's full name.",
+                is_note=True,
+            )
+            for namespace, topics in self._namespaces.items()
+        ]

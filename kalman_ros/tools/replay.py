@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from kalman_ros.errors import InputError
-from kalman_ros.formats.truth import read_truth
+from kalman_ros.formats.text import printable
 from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.playback import filtered
+from kalman_ros.tools.progress import with_progress
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.scoring import Scorer
 from kalman_ros.tools.smoothing import smoothed
@@ -32,7 +33,7 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
     inputs = [*recording.inputs, *options.other_inputs, *([options.truth] if options.truth else [])]
     if options.output:
         claim_output(options.output, inputs, force=options.force, is_result=options.output.suffix.lower() in TABLES)
-    scorer = Scorer(read_truth(options.truth), options.truth, estimator) if options.truth else None
+    scorer = Scorer(recording.read_truth(options.truth), options.truth, estimator) if options.truth else None
     sinks: list[Sink] = [scorer.add] if scorer else []
     if options.report:
         claim_output(options.report, inputs, force=options.force, is_result=True)
@@ -47,20 +48,25 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
     with ExitStack() as stack:
         if options.output:
             sinks.append(stack.enter_context(open_sink(options.output, estimator, inputs)))
-        run, rows = smoothed if options.smooth else filtered, 0
-        for tick, estimate in run(estimator, recording.wiring, recording.arrivals()):
+        estimates, rows = (
+            (smoothed if options.smooth else filtered)(estimator, recording.wiring, recording.arrivals()),
+            0,
+        )
+        for tick, estimate in with_progress(estimates, "Smoothing", "rows") if options.smooth else estimates:
             rows += 1
             for sink in sinks:
                 sink(tick, estimate)
         if not rows:
-            causes = "\n".join([*recording.warnings(), recording.bag.describe()])
+            causes = "\n".join([*map(printable, recording.warnings()), recording.bag.describe()])
             raise InputError(f"{recording.bag.path}: no message could be used, so there is no estimate.\n{causes}")
         summary: dict[str, Any] = {
             "sensors": {
                 name: {"topic": recording.topics[name], "received": health.received, **health.counts}
                 for name, health in estimator.health.items()
             },
-            "warnings": recording.warnings(),
+            "warnings": recording.warnings(),  # both of the lists below, which is what programs have come to expect
+            "faults": [text for text, is_note in recording.findings() if not is_note],
+            "notes": [text for text, is_note in recording.findings() if is_note],
         }
         if scorer:
             summary["errors"] = scorer.figures()

@@ -7,6 +7,7 @@ from kalman_ros.formats.bags.writer import BagWriter
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.geo.datum import Datum
 from kalman_ros.sensors.mounting import yaw_of
+from kalman_ros.tools.progress import with_progress
 from kalman_ros.tools.simulation.drive import TRUTH
 from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
 from kalman_ros.tools.simulation.scenario import Scenario
@@ -22,7 +23,7 @@ def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed
     truth_path = truth_beside(path)
     with atomic_output(truth_path) as draft, draft.open("w") as truth, BagWriter(path) as bag:
         truth.write("t,lat,lon,yaw\n")
-        for sent in faulty_drive(scenario, faults, seed):
+        for sent in with_progress(faulty_drive(scenario, faults, seed), "Simulating", "messages"):
             if sent.topic == TRUTH:
                 latitude, longitude = datum.to_geographic(*sent.message.position[:2])
                 truth.write(

@@ -1,22 +1,27 @@
-"""Matching the sensors with what a bag holds."""
+"""Matching the sensors with what a bag or a log holds."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from kalman_ros.config.parse import configures_sensors, named_sensors, parse_config, usual_sensors
 from kalman_ros.config.schema import DEFAULT_TOPICS
 from kalman_ros.estimator.estimator import COMMAND_TYPES
-from kalman_ros.formats.bags.reader import Bag, Topic
+from kalman_ros.formats.source import Source, Topic
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.decode import DECODERS, DecodeError
 from kalman_ros.sensors.registry import SENSOR_TYPES
 
 _COMMAND = re.compile(r"cmd|command")
 _NO_MEASUREMENT = re.compile(r"cmd|command|goal|initial|set_pose|truth|desired|setpoint")
 _DERIVED = re.compile(r"filtered|odometry/(local|global|gps)|raw")
+_RECEIVER = re.compile(r"gps|gnss|ublox|navsat|fix_vel", re.IGNORECASE)
 _STAND_INS = {"odometry": "twist", "gps": "pose"}
 
 
-def find_topic(bag: Bag, name: str) -> Topic | None:
+def find_topic(bag: Source, name: str) -> Topic | None:
     """Return the topic of this name. A relative name also fits one namespace, if only one has it."""
     for candidate in ("/" + name.lstrip("/"), name.lstrip("/")):
         if candidate in bag.topics:
@@ -25,7 +30,7 @@ def find_topic(bag: Bag, name: str) -> Topic | None:
     return inside[0] if len(inside) == 1 and name else None
 
 
-def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def pick_topics(bag: Source, values: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Return the values with sensors and commands chosen from the bag, unless they list sensors, and why."""
     if configures_sensors(values):
         return dict(values), []
@@ -47,7 +52,11 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
     for name, kind in usual_sensors(model).items():
         stand_in = _STAND_INS.get(kind)
         for name_tried, kind_tried in [(name, kind), *([(stand_in, stand_in)] if stand_in else [])]:
-            measured = [topic for topic in _of_types(bag, SENSOR_TYPES[kind_tried].message_types) if _measures(topic)]
+            measured = [
+                topic
+                for topic in _of_types(bag, SENSOR_TYPES[kind_tried].message_types)
+                if _measures(topic) and not _receiver_type(bag, topic)
+            ]
             if pick(f"sensors.{name_tried}.topic", measured, DEFAULT_TOPICS[kind_tried]):
                 picked[f"sensors.{name_tried}.type"] = kind_tried
                 break
@@ -57,9 +66,37 @@ def pick_topics(bag: Bag, values: Mapping[str, Any]) -> tuple[dict[str, Any], li
     return {**picked, **values}, notes
 
 
-def _of_types(bag: Bag, types: Sequence[str]) -> list[Topic]:
+def _of_types(bag: Source, types: Sequence[str]) -> list[Topic]:
     return [topic for topic in bag.topics.values() if topic.type in types and re.fullmatch(r"[\w/]+", topic.name)]
 
 
 def _measures(topic: Topic) -> bool:
     return not _NO_MEASUREMENT.search(topic.name)
+
+
+def _receiver_type(bag: Source, topic: Topic) -> str | None:
+    """Return the sensor type of a receiver's velocity or heading, which come in the same messages as a body's."""
+    folder, _, leaf = topic.name.rpartition("/")
+    if topic.type == kinds.IMU:
+        return "heading" if "heading" in leaf else None  # ublox_gps has navheading
+    if topic.type not in (kinds.TWIST_STAMPED, kinds.TWIST_WITH_COVARIANCE):
+        return None
+    # ublox_gps has fix_velocity. nmea_navsat_driver has vel beside fix, in the frame gps unless that is changed.
+    beside_fix = leaf == "vel" and any(fix.name == f"{folder}/fix" for fix in _of_types(bag, [kinds.FIX]))
+    return "gps_velocity" if beside_fix or _RECEIVER.search(f"{topic.name} {_frame(bag, topic)}") else None
+
+
+def _frame(bag: Source, topic: Topic) -> str:
+    return next((message.frame for message in first_messages(bag, topic, 1)), "")
+
+
+def first_messages(bag: Source, topic: Topic, count: int) -> Iterator[Any]:
+    """Yield those of a topic's first messages that can be decoded."""
+    for _, _, data in islice(bag.messages([topic.name]), count):
+        with suppress(*DecodeError):
+            yield DECODERS[topic.type](data)
+
+
+def namespace_of(topic: str, name: str) -> str:
+    """Return the namespace in which a node hears `topic` under a relative name, or nothing if it needs none."""
+    return topic.removesuffix(f"/{name}") if topic.endswith(f"/{name}") else ""

@@ -14,14 +14,16 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.local import LocalOdometry
 from kalman_ros.formats.bags.writer import BagWriter
+from kalman_ros.formats.maps import MAP_FORMATS
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode_transforms
 from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.maths import heading_quaternion
+from kalman_ros.tools.map_writer import map_sink
 
 TABLES = (".csv", ".tum")
-ENDINGS = (*TABLES, ".mcap")
+ENDINGS = (*TABLES, *MAP_FORMATS, ".mcap")
 """Any other ending gives a bag's folder."""
 
 Sink = Callable[[int, Estimate], None]
@@ -30,11 +32,17 @@ Sink = Callable[[int, Estimate], None]
 
 @contextmanager
 def open_sink(path: Path, estimator: Estimator, inputs: Sequence[Path]) -> Iterator[Sink]:
-    """Yield the writer that the ending of `path` asks for. The output appears only if the block succeeds."""
+    """Yield the writer that the ending of `path` asks for. The output appears only if the block succeeds.
+
+    The first input is the recording, after which a map's line is named.
+    """
     ending = path.suffix.lower()
     if ending in TABLES:
         with atomic_output(path, inputs) as draft, draft.open("w", encoding="utf-8") as file:
             yield _csv_sink(file, estimator) if ending == ".csv" else _tum_sink(file)
+    elif ending in MAP_FORMATS:
+        with map_sink(path, inputs[0].absolute().name, inputs) as sink:
+            yield sink
     else:
         with BagWriter(path, inputs) as bag:
             yield _bag_sink(bag, estimator)

@@ -47,7 +47,7 @@ def test_check_finds_a_gyro_on_the_wrong_axis(kalman_ros, tmp_path):
 
 def test_check_and_replay_use_the_same_words(kalman_ros, tmp_path):
     write_drive(tmp_path / "bag", scenario(duration=20), ["nan-fix", "other-clock", "odometry-reset"])
-    warnings = json.loads(kalman_ros("replay", tmp_path / "bag", "--json").out)["warnings"]
+    warnings = json.loads(kalman_ros("replay", tmp_path / "bag", "--json").out)["faults"]
     assert len(warnings) == 3
     assert kalman_ros("check", tmp_path / "bag").out.splitlines()[-3:] == [f"- {text}" for text in warnings]
 

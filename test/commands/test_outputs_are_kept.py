@@ -1,6 +1,9 @@
 """No command replaces a user's own file, unless it is told to."""
 
 import pytest
+
+pytest.importorskip("rosbags")
+
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.drives import scenario

@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 import pytest
-from rosbags.highlevel import AnyReader
 from support import messages
 from support.drives import scenario
 
@@ -79,7 +78,7 @@ def test_tum_and_bag_hold_the_same_poses_as_the_csv(kalman_ros, drive, tmp_path)
         kalman_ros("replay", drive[0], "--set", "rate=1", "-o", tmp_path / name)
     places = [(float(row["x"]), float(row["y"])) for row in read_rows(tmp_path / "out.csv")]
     np.testing.assert_allclose(np.loadtxt(tmp_path / "out.tum")[:, 1:3], places, atol=1e-6)
-    with AnyReader([tmp_path / "out"]) as reader:
+    with pytest.importorskip("rosbags.highlevel").AnyReader([tmp_path / "out"]) as reader:
         last = {item.topic: reader.deserialize(data, item.msgtype) for item, _, data in reader.messages()}
     assert last["/odometry/filtered"].pose.pose.position.x == pytest.approx(places[-1][0])
     assert last["/tf"].transforms[0].transform.translation.y == pytest.approx(places[-1][1])

@@ -7,13 +7,17 @@ import tracemalloc
 from contextlib import closing
 
 import pytest
+
+pytest.importorskip("rosbags")
+
 from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from kalman_ros.errors import InputError
 from kalman_ros.formats.bags.compression import zstd_compress
-from kalman_ros.formats.bags.reader import Bag, Topic
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.formats.source import Topic
 
 STRING = "std_msgs/msg/String"
 ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_JAZZY)

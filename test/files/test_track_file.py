@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import pytest
 
@@ -25,7 +26,14 @@ def gpx(body):
     return f'<?xml version="1.0" encoding="UTF-16"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{body}</gpx>'
 
 
+KML = (
+    "<kml><Placemark><Point><coordinates>1,1</coordinates></Point></Placemark><Placemark><LineString>"
+    "<coordinates>\n11.5,48.1,0 11.6, 48.2\n\t12,48.3</coordinates></LineString></Placemark></kml>"
+)
 FORMS = [
+    KML,
+    "<kml><gx:Track>" + "".join(f"<gx:coord>{lon} {lat} 0</gx:coord>" for lon, lat in (A, B, C)) + "</gx:Track></kml>",
+    "lat,lon\ndeg,deg\n48.1,11.5\nnan,\n48.2,11.6\n48.3,12",
     "Longitude;Latitude\n11,5;48,1\n11,6;48,2\n11,6;48,2\n12;48,3",
     geometry("LineString", [[*A, 500], B, C]),
     geometry("MultiLineString", [[A, B], [B, C]]),
@@ -60,6 +68,12 @@ def test_each_form_is_limited(read, content, monkeypatch):
         read(content)
 
 
+def test_a_zipped_kml_is_read(tmp_path):
+    with zipfile.ZipFile(tmp_path / "line.kmz", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", KML)
+    assert read_track(tmp_path / "line.kmz").points.tolist() == [A[::-1], B[::-1], C[::-1]]
+
+
 def test_a_track_in_metres(read):
     result = read("Y,X\n0,0\n-20,1500")
     assert result.points.tolist() == [[0, 0], [1500, -20]] and not result.geographic
@@ -71,7 +85,7 @@ def test_a_track_in_metres(read):
         ("x,y\n1,2\n1,2", "two different points"),
         ("X,Y\n11.5,48.1\n11.6,48.2", "If they are degrees"),
         (geometry("MultiLineString", [[A, B], [C, B]]), "number 2 does not start where number 1 ends"),
-        (geometry("LineString", [[37.7, -122.4], B]), "point 1 has latitude -122.4"),
+        (geometry("LineString", [[37.7, -122.4], B]), "point 1, lat is -122.4 .* swapped"),
         (geometry("LineString", [A, B], crs={"properties": {"name": "EPSG:3857"}}), "not WGS-84"),
         (geometry("LineString", [[11, 5, 48, 1], [11, 6, 48, 2]]), "decimal points"),
         (geometry("LineString", [A, [None, 1]]), "not valid GeoJSON"),
@@ -79,6 +93,7 @@ def test_a_track_in_metres(read):
         ('{"type":\n}', "line 2: not valid JSON"),
         pytest.param('{"a":' * 100_000, "not valid", id="deep"),
         (gpx('\n<wpt lat="48,1" lon="11"/>'), "line 2: wpt needs lat and lon"),
+        (KML.replace(".", ","), "line 1: coordinates must be"),
         (gpx("<trk>"), "line 1: not valid GPX"),
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "entities"),
     ],

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from kalman_ros.errors import InputError
 from kalman_ros.formats.truth import read_truth
@@ -29,6 +30,15 @@ def read(tmp_path):
         "t,lat,lon\n2023-11-14T22:13:20.100000000Z,48.5,-11.25\n2023-11-14 22:13:21,48.75,-11.5",
         "t;lat;lon\n2023-11-15T03:43:20,1+05:30;48,5;-11,25\n2023-11-14T17:13:21-0500;48,75;-11,5",
         "t;lat;lon\n1.700.000.000,1;48,5;-11,25\n1 700 000 001;48,75;-11,5",
+        "t,lat,lon\n1700000000.1,48.5,-11.25\n1700000000.2,,\n,1,1\n1700000000.3,NaN,2\n1700000001,48.75,-11.5",
+        "t,lat,lon\n[ms],deg,°\n1700000000100,48.5,-11.25\n1700000001000,48.75,-11.5",
+        "%time,field.header.stamp,field.status.status,field.latitude,field.longitude\n1,1700000000100000000,0,48.5,-11.25"
+        "\n2,1700000000200000000,-1,0,0\n3,1700000001000000000,0,48.75,-11.5",
+        "__time,/gps/fix/latitude,/gps/fix/longitude,/imu/linear_acceleration/x\n"
+        "1700000000.1,48.5,-11.25,\n1700000000.2,,,1\n1700000001,48.75,-11.5,",
+        '<gpx><trk><trkseg><trkpt lat="48.5" lon="-11.25"><time>2023-11-14T22:13:20.1Z</time></trkpt>'
+        '<trkpt lat="48.75" lon="-11.5"><time>2023-11-14T22:13:21Z</time></trkpt></trkseg></trk></gpx>',
+        "t,lat,lon,alt,height,roll,z (deg)\n1700000000.1,48.5,-11.25,high,1,90,1\n1700000001,48.75,-11.5,,1,0,1",
     ],
 )
 def test_each_form_gives_the_same_truth(read, text):
@@ -47,6 +57,31 @@ def test_simulation_times_and_yaw_in_degrees(read, name, last):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "t,x,y,z,yaw,roll,pitch\n5,1,2,3,0.3,0.1,0.2",
+        "t;x;y;alt;yaw;roll;pitch\ns;mm;cm;m;rad;deg;rad\n5;1000;200;3;0,3;5,729578;0,2",
+        "5 1 2 3 QUATERNION",
+        "# ground truth\n# timestamp tx ty tz qx qy qz qw\n5 1 2 3 QUATERNION",
+        "%time "
+        + " ".join(f"field.pose.{name}" for name in ["position.x", "position.y", "position.z"])
+        + "".join(f" field.pose.orientation.{axis}" for axis in "xyzw")
+        + "\n5000000000 1 2 3 QUATERNION",
+    ],
+)
+def test_each_form_gives_the_same_attitude_and_height(read, text):
+    truth = read(text.replace("QUATERNION", " ".join(map(str, Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat()))))
+    found = [truth.times, *truth.points.T, truth.heights, truth.rolls, truth.pitches, truth.yaws]
+    assert np.concatenate(found) == pytest.approx([5, 1, 2, 3, 0.1, 0.2, 0.3])
+
+
+def test_a_row_without_a_yaw_keeps_its_position(read):
+    truth = read("t,x,y,yaw\n0,1,2,\n1,3,4,0.5")
+    np.testing.assert_array_equal(truth.yaws, [np.nan, 0.5])
+    assert (truth.rolls, truth.pitches, truth.heights) == (None, None, None)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (" \n", "the file is empty"),
@@ -54,20 +89,20 @@ def test_simulation_times_and_yaw_in_degrees(read, name, last):
         ("t,x,y\n", "there are no rows"),
         ("x,y\n1,2", "there is no time column"),
         ("time,stamp,x,y\n1,2,3,4", "line 1: both 'time' and 'stamp'"),
-        ("t,x (mm),y (mm)\n1,2,3", "line 1: the unit of 'x .mm.'"),
+        ("t,x (deg),y (deg)\n1,2,3", "line 1: the unit of 'x .deg.'"),
         ("t,x,y\n0,1,5,2,5", "line 2: 5 values under 3 column names"),
         ("t x y z\n0 1 2", "line 2: 3 values under 4 column names"),
-        ("t,x,y\n0,1,2\n\n1,2", "line 4: y is empty"),
-        ("t,x,y\n0,nan,2", "line 2: x is 'nan'"),
+        ("t,easting,northing\n0,1,2", "no line names .* UTM is not read"),
+        ("t,x,y\n0,nan,2", "no row has both a time and a position"),
         ("t,x,y\n0,1e999,2", "line 2: x is 1e999"),
         ("t,x,y\n0,1,2\n#DIV/0!,1,2", "line 3: t is '#DIV/0!'"),
-        ('t,x,y,note\n0,1,2,"open\n1,2,3,b', "after line 1: not valid CSV"),
+        ('t,x,y,note\n0,1,2,"open\n1,2,3,b', "line 2: not valid CSV"),
         ("t;x;y\n0;1,5;2\n1;1.500;2", "line 3: .* mixes points and commas"),
         ("t\tx\ty\n0\t950\t2\n1\t1,050\t2", "line 3: .* decimals or thousands"),
         ("t;x;y\n0;1.050;2", "line 2: .* decimals or thousands"),
         ("t;x;y\n0;1,050;2.5", "line 2: .* decimals or thousands"),
         ("t;lat;lon\n0;48.137.154;11", "line 2: lat is '48.137.154'"),
-        ("t,lat,lon\n0,122.4,37.7", "line 2: lat is 122.4"),
+        ("t,lat,lon\n0,122.4,37.7", "line 2: lat is 122.4 .* swapped"),
         ("t,x,y,yaw\n0,1,2,90", "line 2: .* degrees or radians"),
         ("t,x,y\n01/02/2024 10:00:00,1,2", "line 2: .* no ISO date"),
         ("t,x,y\n2024-02-30T10:00:00Z,1,2", "line 2: .* no ISO date"),

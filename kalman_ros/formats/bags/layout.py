@@ -15,7 +15,7 @@ _PART_NUMBER = re.compile(r"(\d{4}(-\d\d){5})?_\d+$")
 def find_files(path: Path, warnings: list[str]) -> list[Path]:
     """Return the storage files of a bag in their order, and add to `warnings` what is amiss."""
     if not path.exists():
-        raise InputError(f"{path}: there is no such bag. Name its folder, or a .mcap, .db3 or .bag file.")
+        raise InputError(f"{path}: there is no such bag or file. Check the path.")
     if path.name == "metadata.yaml":
         path = path.parent
     if not path.is_dir():

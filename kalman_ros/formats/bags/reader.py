@@ -1,11 +1,9 @@
 """Read a ROS 1 or ROS 2 bag as one stream of CDR messages."""
 
 import math
-import tempfile
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
 
@@ -15,59 +13,23 @@ from kalman_ros.formats.bags.compression import ZSTD_MAGIC, unpack_zstd_file
 from kalman_ros.formats.bags.layout import find_files
 from kalman_ros.formats.bags.payload import converter, ros2_type
 from kalman_ros.formats.bags.storage import Block, Storage
+from kalman_ros.formats.source import Source, Topic
 
 _RECEIVE_TIME = itemgetter(1)
 
 
-@dataclass(frozen=True)
-class Topic:
-    """A topic that has messages in a bag."""
+class Bag(Source):
+    """A bag folder or file."""
 
-    name: str
-    type: str
-    count: int
-    latched: bool
-
-
-class Bag:
-    """A bag folder or file, open from construction until the end of its `with` block.
-
-    `start_ns` and `end_ns` are the first and last receive times, or zero in an empty bag.
-    `warnings` can grow during `messages`, since damage inside a chunk shows only when it is read.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.warnings: list[str] = []
-        self._scratch = tempfile.TemporaryDirectory(prefix="kalman-ros-")
+    def _open(self) -> None:
         self._files: dict[Path, Storage] = {}
-        try:
-            self._open_files()
-        except BaseException:
-            self._scratch.cleanup()
-            raise
+        self._open_files()
         self.topics = self._list_topics()
         blocks = [block for storage in self._files.values() for block in storage.blocks if block.counts]
         self.start_ns = min((block.start_ns for block in blocks), default=0)
         self.end_ns = max((block.end_ns for block in blocks), default=0)
 
-    def __enter__(self) -> "Bag":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._scratch.cleanup()
-
-    def describe(self) -> str:
-        """Return a sentence that names the bag, then a line for each topic."""
-        if not self.topics:
-            return f"{self.path} holds no messages{' that can be read' if self.warnings else ''}."
-        total = sum(topic.count for topic in self.topics.values())
-        lines = [f"{self.path} holds {total:,} messages over {(self.end_ns - self.start_ns) / 1e9:.1f} s:"]
-        lines += [f"  {topic.name} ({topic.type}): {topic.count:,}" for topic in self.topics.values()]
-        return "\n".join(lines)
-
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        """Yield (topic, receive time in ns, CDR) in order of that time. What cannot become CDR is b""."""
         work: list[tuple[Block, Path, set[int]]] = []
         for file, storage in self._files.items():
             channels = {number for number, channel in storage.channels.items() if channel.topic in topics}

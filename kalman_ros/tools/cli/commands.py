@@ -1,7 +1,6 @@
 """What each command does. Each imports only what it needs, since most need neither ROS nor Matplotlib."""
 
 import json
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kalman_ros.errors import InputError
+from kalman_ros.formats.text import printable
+from kalman_ros.tools.cli.terminal import say
 
 if TYPE_CHECKING:
     from kalman_ros.tools.recording import Recording
@@ -28,22 +29,21 @@ def _recording(arguments: Namespace) -> Iterator["Recording"]:
     from kalman_ros.config.load import load_values
 
     values, source = load_values(arguments.config, arguments.set)
-    from kalman_ros.formats.bags.reader import Bag
-    from kalman_ros.tools.recording import Recording
+    from kalman_ros.tools.recording import Recording, open_source
 
-    with Bag(arguments.bag) as bag:
+    with open_source(arguments.bag) as bag:
         recording = Recording(bag, values, source)
         for note in recording.notes:
-            print(note, file=sys.stderr if getattr(arguments, "json", False) else sys.stdout, flush=True)
+            say(printable(note), aside=getattr(arguments, "json", False))
         yield recording
 
 
 def _explain_folder(output: Path | None, endings: Sequence[str]) -> None:
     if output and output.suffix[1:2].isalpha() and output.suffix.lower() not in endings:
-        print(
+        say(
             f"note: {output} will be a ROS 2 bag folder, since {output.suffix} is not an ending that is written here. "
             f"For a single file, use {', '.join(endings)}.",
-            file=sys.stderr,
+            aside=True,
         )
 
 
@@ -74,7 +74,7 @@ def _replay(arguments: Namespace) -> int:
             arguments.output, arguments.smooth, arguments.truth, arguments.report, others, arguments.force
         )
         summary = replay(recording, options)
-    print(json.dumps(summary) if arguments.json else replay_summary(summary, [arguments.output, arguments.report]))
+    say(json.dumps(summary) if arguments.json else replay_summary(summary, [arguments.output, arguments.report]))
     return 0
 
 
@@ -88,36 +88,34 @@ def _simulate(arguments: Namespace) -> int:
     _explain_folder(arguments.output, [".mcap"])
     scenario = replace(SCENARIOS[arguments.scenario], duration=arguments.duration)
     truth = write_drive(arguments.output, scenario, arguments.fault, arguments.seed)
-    print(f"Wrote {arguments.output}, and its truth as {truth}.")
+    say(f"Wrote {arguments.output}, and its truth as {truth}.")
     if scenario.model != "ground_vehicle":
-        print(f"Replay it with --set model={scenario.model}.")
+        say(f"Replay it with --set model={scenario.model}.")
     return 0
 
 
 def _example(arguments: Namespace) -> int:
     from kalman_ros.tools.examples.run import run_example
 
-    print(run_example(arguments.name, arguments.plot))
+    say(run_example(arguments.name, arguments.plot))
     return 0
 
 
 def _check(arguments: Namespace) -> int:
     from kalman_ros.tools.check_parameters import check_parameters
+    from kalman_ros.tools.cli.summary import check_summary
+    from kalman_ros.tools.findings import Finding
 
     if arguments.bag is None and arguments.config is None:
-        raise InputError("check needs a bag, a parameter file (-c), or both.")
-    findings = check_parameters(arguments.config, arguments.set)
+        raise InputError("check needs a bag or a log, a parameter file (-c), or both.")
+    findings = [Finding(text) for text in check_parameters(arguments.config, arguments.set)]
     if arguments.bag is not None:
         from kalman_ros.tools.check import check_recording
 
         with _recording(arguments) as recording:
             findings += check_recording(recording)
-    print(
-        "\n".join([f"Found {len(findings)}:", *(f"- {text}" for text in findings)])
-        if findings
-        else "Found nothing wrong."
-    )
-    return FOUND_FAULT if findings else 0
+    say(check_summary(findings))
+    return 0 if all(finding.is_note for finding in findings) else FOUND_FAULT
 
 
 def _tune(arguments: Namespace) -> int:
@@ -125,7 +123,7 @@ def _tune(arguments: Namespace) -> int:
 
     with _recording(arguments) as recording:
         others = [arguments.config] if arguments.config else []
-        print(tune(recording, arguments.output, arguments.truth, others, arguments.force))
+        say(tune(recording, arguments.output, arguments.truth, others, arguments.force))
     return 0
 
 
@@ -134,7 +132,7 @@ def _import(arguments: Namespace) -> int:
     from kalman_ros.tools.ownership import claim_output
 
     claim_output(arguments.output, [arguments.file], force=arguments.force)
-    print(import_file(arguments.file, arguments.output))
+    say(import_file(arguments.file, arguments.output))
     return 0
 
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from kalman_ros import __version__
 from kalman_ros.errors import InputError
 from kalman_ros.threads import use_one_blas_thread
+from kalman_ros.tools.cli.terminal import say
 
 BAD_INPUT, INTERRUPTED = 2, 130
 EXAMPLES = ("building", "train", "falling-body", "car-2d", "growth")
 SCENARIOS = ("ground_vehicle", "car_2d", "train")
+_RECORDING = "a ROS 2 or ROS 1 bag, or a CSV, GPX or NMEA log"
 
 
 def _number(lowest: float, highest: float) -> Callable[[str], float]:
@@ -53,11 +55,13 @@ def _parser() -> argparse.ArgumentParser:
         "--wait", type=_number(0, 3600), default=5.0, metavar="S", help="how long to wait for a listener (default: 5)"
     )
 
-    replay = command("replay", "filter a bag, with no ROS", configured=True)
-    replay.add_argument("bag", type=Path)
-    replay.add_argument("-o", "--output", type=Path, help="a .csv or .tum file, or else a ROS 2 bag")
+    replay = command("replay", "filter a bag or a log, with no ROS", configured=True)
+    replay.add_argument("bag", type=Path, help=_RECORDING)
+    replay.add_argument(
+        "-o", "--output", type=Path, help="a .csv, .tum, .gpx, .kml, .geojson or .mcap file, or else a bag folder"
+    )
     replay.add_argument("--smooth", action="store_true", help="let later measurements correct earlier rows")
-    replay.add_argument("--truth", type=Path, metavar="CSV", help="print the errors against this")
+    replay.add_argument("--truth", type=Path, metavar="FILE", help="print the errors against this")
     replay.add_argument("--report", type=Path, metavar="HTML", help="write a page on the filter's health")
     replay.add_argument("--json", action="store_true", help="print the summary as one JSON object")
 
@@ -74,12 +78,12 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument("name", choices=EXAMPLES, type=lambda name: name.replace("_", "-"))
     example.add_argument("--plot", type=Path, metavar="PNG")
 
-    check = command("check", "find faults in a bag, in a parameter file, or in both", configured=True)
-    check.add_argument("bag", type=Path, nargs="?")
+    check = command("check", "find faults in a bag or a log, in a parameter file, or in both", configured=True)
+    check.add_argument("bag", type=Path, nargs="?", help=_RECORDING)
 
-    tune = command("tune", "fit the noise and calibration to a bag", configured=True)
-    tune.add_argument("bag", type=Path)
-    tune.add_argument("--truth", type=Path, metavar="CSV", help="fit the errors against this as well")
+    tune = command("tune", "fit the noise and calibration to a bag or a log", configured=True)
+    tune.add_argument("bag", type=Path, help=_RECORDING)
+    tune.add_argument("--truth", type=Path, metavar="FILE", help="fit the errors against this as well")
     tune.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
 
     convert = command("import", "convert a robot_localization parameter file")
@@ -105,7 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         return COMMANDS[arguments.command](arguments)
     except InputError as error:
-        print(f"kalman-ros: {error}", file=sys.stderr)
+        say(f"kalman-ros: {error}", aside=True)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED

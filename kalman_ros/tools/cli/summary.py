@@ -1,9 +1,11 @@
-"""A replay's summary, for people."""
+"""What a replay or a check found, for people."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from kalman_ros.formats.text import printable
+from kalman_ros.tools.findings import Finding
 from kalman_ros.tools.tables import text_table
 
 
@@ -21,6 +23,13 @@ def replay_summary(summary: dict[str, Any], written: Sequence[Path | None]) -> s
             for name, figures in summary["errors"].items()
         ]
         blocks.append(text_table(["error (m)", "RMSE", "mean", "median", "max", "inside the 95% ellipse"], rows))
-    blocks.append("\n".join(f"warning: {text}" for text in summary["warnings"]))
+    for label, key in (("warning", "faults"), ("note", "notes")):
+        blocks.append("\n".join(f"{label}: {printable(text)}" for text in summary[key]))
     blocks.append("\n".join(f"Wrote {path}." for path in written if path))
     return "\n\n".join(block for block in blocks if block)
+
+
+def check_summary(findings: Sequence[Finding]) -> str:
+    faults = [f"- {text}" for text, is_note in findings if not is_note]
+    notes = [f"note: {text}" for text, is_note in findings if is_note]
+    return "\n".join(map(printable, [*notes, f"Found {len(faults)}:" if faults else "Found nothing wrong.", *faults]))

@@ -9,7 +9,6 @@ from kalman_ros.config.file import format_parameters
 from kalman_ros.config.parse import parameters, parse_config
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.signature import signed
-from kalman_ros.formats.truth import read_truth
 from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.tables import text_table
@@ -28,7 +27,7 @@ def tune(
     """Write the tuned parameter file, and return what to tell the user."""
     inputs = [*recording.inputs, *other_inputs, *([truth] if truth else [])]
     claim_output(output, inputs, force=force)
-    trials = Trials(recording, (read_truth(truth), truth) if truth else None)
+    trials = Trials(recording, (recording.read_truth(truth), truth) if truth else None)
     look = first_look(trials)
     with workers(trials) as team:
         measured = {**look.calibration, **knob_values(look.knobs)}

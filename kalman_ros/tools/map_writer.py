@@ -1,0 +1,34 @@
+"""A replay's estimates as a line on a map."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from kalman_ros.errors import InputError
+from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.formats.maps import MAP_FORMATS, Waypoint
+from kalman_ros.formats.output import atomic_output
+
+
+@contextmanager
+def map_sink(path: Path, name: str, inputs: Sequence[Path]) -> Iterator[Callable[[int, Estimate], None]]:
+    """Yield a writer of the estimates whose place on Earth is known."""
+    form, count, line = MAP_FORMATS[path.suffix.lower()], 0, ""
+    with atomic_output(path, inputs, any_kind=True) as draft, draft.open("w", encoding="utf-8") as file:
+
+        def write(time_ns: int, estimate: Estimate) -> None:
+            nonlocal count, line
+            if estimate.datum is not None and (place := estimate.geographic) is not None:
+                altitude = estimate.datum.altitude + estimate.kinematics.z if "z" in estimate.names else None
+                line = form.point(Waypoint(time_ns, place[0], place[1], altitude))
+                file.write((form.separator if count else "") + line)
+                count += 1
+
+        file.write(form.head(name))
+        yield write
+        if not count:
+            raise InputError(
+                f"{path}: a map needs latitude and longitude, but the replay had no fix. "
+                "Give the origin with --set datum=[LAT,LON], or write a .csv."
+            )
+        file.write((form.separator + line) * (count == 1) + form.tail)  # a line needs two points
