@@ -19,7 +19,8 @@ FLAGS = [
     "--disable-gpu",
     "--window-size=1100,750",
     # Nothing may leave the machine: no name resolves, and nothing runs in the background.
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ^NOTFOUND",
+    "--remote-debugging-pipe",
     "--no-proxy-server",
     "--disable-background-networking",
     "--disable-component-update",

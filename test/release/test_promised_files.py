@@ -40,9 +40,10 @@ def test_the_file_that_it_imported_still_imports(tmp_path):
 
 
 def contents(bag):
-    """Return each topic's type, the hash of that type's fields, and the number of its messages."""
+    """Return each topic's type, that type's fields, and the number of its messages."""
     with AnyReader([bag]) as reader:
-        return {item.topic: (item.msgtype, item.digest, item.msgcount) for item in reader.connections}
+        fields = reader.typestore.fielddefs
+        return {item.topic: (item.msgtype, fields[item.msgtype][1], item.msgcount) for item in reader.connections}
 
 
 def test_the_bag_of_its_replay_is_read_whole(tmp_path):
@@ -61,7 +62,7 @@ def test_a_replay_writes_the_same_topics_with_the_same_fields(tmp_path):
         {topic: kind[:2] for topic, kind in contents(bag).items()} for bag in (WRITTEN / "replayed", tmp_path / "bag")
     )
     assert "/kalman_node/innovations" in then
-    assert then.items() <= now.items()
+    assert {topic: now.get(topic) for topic in then} == then
 
 
 @pytest.mark.parametrize("file", PROMISES["interfaces"])

@@ -1,6 +1,7 @@
 """The report as one HTML file, which needs nothing else and asks for nothing."""
 
 import base64
+import gzip
 import hashlib
 import json
 import math
@@ -43,14 +44,16 @@ def write_report(
 ) -> None:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(percent=percent, at_most=at_most, seconds=length)
-    scripts = [_inline(_plotly.get_plotlyjs()), _inline(_beside("page.js.j2"))]
+    library, script = _plotly.get_plotlyjs().encode(), _beside("page.js.j2")
     page = environment.from_string(_beside("page.html.j2")).render(
         **_origin(recording, trace.drive()[0]),
         **_contents(recording, trace, scorer),
         sensors=summary["sensors"],
         style=_beside("page.css.j2"),
-        scripts=scripts,
-        digests=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+        script=script,
+        # Packed, since the plotly.js of Debian and Ubuntu would alone take 8.7 MB.
+        library=base64.b64encode(gzip.compress(library, compresslevel=1, mtime=0)).decode(),
+        digests=[base64.b64encode(hashlib.sha256(code).digest()).decode() for code in (library, script.encode())],
     )
     with atomic_output(path, inputs) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
@@ -58,11 +61,6 @@ def write_report(
 
 def _beside(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
-
-
-def _inline(script: str) -> str:
-    """Return a script as a browser will read it from inside the page, so that its digest matches."""
-    return script.replace("\r\n", "\n").replace("</script", r"<\/script")
 
 
 def _origin(recording: Recording, start: float) -> dict[str, Any]:

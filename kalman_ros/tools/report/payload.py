@@ -13,7 +13,7 @@ from kalman_ros.tools.report.spans import Span, at_most
 from kalman_ros.tools.report.thinning import MOST_KEPT, thin
 from kalman_ros.tools.report.trace import Trace
 
-# Of the page's 10 MB, plotly.js takes 5. A number takes up to 12 bytes, and most take 8.
+# Of the page's 10 MB, plotly.js takes up to 3.3. A number takes up to 12 bytes, and most take 8.
 _CHART_NUMBERS = 300_000
 _MOST_PLACES = 12_000
 _MOST_SPANS = 8000
