@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -112,7 +113,7 @@ class Column(NamedTuple):
 
 
 def _words(title: str) -> str:
-    return " ".join(re.sub(r"[_()\[\]/]", " ", title.casefold()).split())
+    return " ".join(re.sub(r"[_()\[\]/]", " ", unicodedata.normalize("NFKC", title).casefold()).split())
 
 
 @lru_cache(maxsize=1024)

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
@@ -34,10 +35,20 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def _plain(cell: str) -> str | None:
+    """Return a number without its thousands separators, but with its own decimal mark. None for anything else."""
+    if _NUMBER.fullmatch(cell):
+        return cell
+    text = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if _GROUPED.fullmatch(text):
+        text = re.sub(r"[\s'\u2019]|[.,](?=.*[.,])", "", text)
+    return text if _NUMBER.fullmatch(text.replace(",", ".")) else None
+
+
 def loose_number(cell: str) -> float:
     """Return a cell's number, or NaN for anything else."""
-    text = cell.replace("\N{MINUS SIGN}", "-").replace(",", ".")
-    return value if _NUMBER.fullmatch(text) and math.isfinite(value := float(text)) else math.nan
+    text = _plain(cell)
+    return value if text and math.isfinite(value := float(text.replace(",", "."))) else math.nan
 
 
 def check_place(latitude: float, longitude: float) -> str | None:
@@ -69,6 +80,7 @@ class Table:
         self.path, self._lines = path, enumerate(lines, 1)
         self._ahead: deque[tuple[int, str]] = deque()
         self.line, self._delimiter, self.header = self._find_header(instead)
+        self._marks = (",", ".") if self._delimiter == ";" else (".", ",")  # the likelier decimal mark first
         self._strict = {*strict, "lat", "lon", "x", "y"}
         self.columns = choose_columns(self.header, {*strict, *lenient}, strict, f"{path}: line {self.line}")
         self._first_with: dict[str, dict[str, tuple[int, str]]] = {name: {} for name in self.columns}
@@ -159,7 +171,7 @@ class Table:
         """Tell whether this is a row of units, and if so apply them."""
         texts = {name: "".join(cells[column.place : column.place + 1]) for name, column in self.columns.items()}
         read = {name: self.columns[name].with_unit(text) for name, text in texts.items()}
-        if not all(read[name] for name in read if name in self._strict) or all(map(is_missing, texts.values())):
+        if not all(read[name] for name in read if name in self._strict) or not any(texts.values()):
             return False
         for name, column in read.items():
             if column and name in self._strict:
@@ -172,15 +184,10 @@ class Table:
 
     def decimal(self, row: Row, name: str) -> str | None:
         """Return a cell's number as text with a decimal point, so that no digit is lost. None if it is missing."""
-        text = cell = row.get(name, "")
-        if not _NUMBER.fullmatch(text):
-            if is_missing(cell):
-                return None
-            text = cell.replace("\N{MINUS SIGN}", "-")
-            if _GROUPED.fullmatch(text):
-                text = re.sub(r"[\s'\u2019]|[.,](?=.*[.,])", "", text)
-            if not _NUMBER.fullmatch(text.replace(",", ".")):
-                raise self.error(f"{name} is {cell[:40]!r}, not a number. Correct it or remove the row")
+        if is_missing(cell := row.get(name, "")):
+            return None
+        if (text := _plain(cell)) is None:
+            raise self.error(f"{name} is {cell[:40]!r}, not a number. Correct it or remove the row")
         if mark := "," if "," in text else "." if "." in text else "":
             self._first_with[name].setdefault(mark, (self.line, cell))
             if mark not in self._surely_decimal and not _MAYBE_THOUSANDS.fullmatch(cell):
@@ -195,6 +202,14 @@ class Table:
             raise self.error(f"{name} is {row[name][:40]}, which is too large. Check the column names and units")
         return value * self.columns[name].factor
 
+    def extra(self, row: Row, name: str) -> float:
+        """Return the same for a lenient column, but NaN also where the cell is wrong or unclear."""
+        if not (cell := row.get(name)):
+            return math.nan
+        if _MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] not in (self._marks[0], *self._surely_decimal):
+            return math.nan
+        return loose_number(cell) * self.columns[name].factor
+
     def point(self, row: Row) -> tuple[float, float] | None:
         """Return latitude and longitude, or x and y, unless one is missing."""
         first, second = (self.number(row, name) for name in (("lat", "lon") if self.geographic else ("x", "y")))
@@ -206,7 +221,7 @@ class Table:
 
     def _check_marks(self) -> None:
         """Only the whole file shows whether its points and commas mark decimals."""
-        usual, unusual = (",", ".") if self._delimiter == ";" else (".", ",")
+        usual, unusual = self._marks
         has_unusual = any(unusual in marks for marks in self._first_with.values())
         for name, marks in self._first_with.items():
             if len(marks) > 1:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from kalman_ros.errors import InputError
 from kalman_ros.formats.logs.gpx_log import read_gpx
 from kalman_ros.formats.logs.readings import FIX, NO_FIX, Remarks
-from kalman_ros.formats.table import Table, loose_number
+from kalman_ros.formats.table import Table
 from kalman_ros.formats.text import read_text
 from kalman_ros.formats.times import DIGITS, LATEST, time_of, unit_from_size
 
@@ -54,11 +54,7 @@ def read_truth(path: Path) -> Truth:
         raise InputError(f"{path}: there is no time column. Name it t, time or timestamp.")
     lines, stamps, numbers = array("l"), [], array("d")
     for row in table.rows():
-        if (
-            (time := time_of(table, row))
-            and loose_number(row.get("status", "")) != NO_FIX
-            and (point := table.point(row))
-        ):
+        if (time := time_of(table, row)) and table.extra(row, "status") != NO_FIX and (point := table.point(row)):
             if len(lines) == MAX_ROWS:
                 raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Thin it out.")
             yaw = table.number(row, "yaw")
@@ -66,7 +62,7 @@ def read_truth(path: Path) -> Truth:
                 raise table.error(f"a yaw of {yaw:g} may be degrees or radians. Name the column yaw_deg or yaw_rad")
             lines.append(table.line)
             stamps.append(time)
-            numbers.extend((*point, yaw, *(loose_number(row[name]) if name in row else math.nan for name in _EXTRAS)))
+            numbers.extend((*point, yaw, *(table.extra(row, name) for name in _EXTRAS)))
     if not lines:
         raise InputError(f"{path}: no row has both a time and a position.")
     values = np.reshape(numbers, (len(lines), -1))
@@ -115,7 +111,7 @@ def _attitude_and_height(table: Table, columns: dict[str, _Floats]) -> list[_Flo
     found = {"yaw": _if_any(columns["yaw"])}
     in_degrees = "yaw" in table.columns and table.columns["yaw"].unit == "deg"
     for name in table.columns.keys() & {"roll", "pitch", "z", "alt"}:
-        unit, values = table.columns[name].unit, columns[name] * table.columns[name].factor
+        unit, values = table.columns[name].unit, columns[name]
         if unit or name in ("z", "alt") or not (in_degrees or (np.abs(values) > _FULL_TURN).any()):
             found[name] = _if_any(values)
     x, y, z, w = (columns[name] for name in _QUATERNION)

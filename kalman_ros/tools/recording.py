@@ -17,7 +17,7 @@ from kalman_ros.formats.truth import Truth, read_truth
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import Array
-from kalman_ros.problems import similar_topic_hint
+from kalman_ros.problems import Problem, similar_topic_hint
 from kalman_ros.sensors.registry import SENSOR_TYPES
 from kalman_ros.tools.findings import Finding
 from kalman_ros.tools.places import check_points
@@ -113,11 +113,14 @@ class Recording:
         total = sum(self.bag.topics[topic].count for topic in self.wiring)
         return with_progress(self.bag.messages(self.wiring), "Filtering", "messages", total)
 
+    def problems(self) -> list[Problem]:
+        """Return the estimator's warnings, as far as they are about the recording."""
+        ignored = _NOT_OF_A_LOG if isinstance(self.bag, Log) else ()
+        return [problem for problem in self.estimator.warnings() if problem.code not in ignored]
+
     def findings(self) -> list[Finding]:
         """Return what has gone wrong so far, in reading and in fusing."""
-        ignored = _NOT_OF_A_LOG if isinstance(self.bag, Log) else ()
-        problems = [problem for problem in self.estimator.warnings() if problem.code not in ignored]
-        return [*map(Finding, self.bag.warnings), *(Finding(problem.text, problem.is_note) for problem in problems)]
+        return [*map(Finding, self.bag.warnings), *(Finding(item.text, item.is_note) for item in self.problems())]
 
     def warnings(self) -> list[str]:
         return [finding.text for finding in self.findings()]

@@ -59,7 +59,7 @@ def gga(clock, quality=1):
 @pytest.mark.parametrize(
     "content",
     [
-        f"t,lat,lon,speed,yaw_rate\n{NOON}.5,48.5,-11.25,10,\n{NOON + 1},,,,0.5\n",
+        f"t,lat,lon,speed,yaw_rate\n-,-,-,-,-\n{NOON}.5,48.5,-11.25,10,\n{NOON + 1},,,,0.5\n",
         f"t,lat,lon,speed,yaw_rate\n{NOON + 1},NaN,NaN,nan,0.5\n{NOON}.5,48.5,-11.25,10\n".encode("utf-16"),
         "Fahrt 7\nDate;Time;Latitude (°);Longitude (°);Speed (km/h);Yaw rate [°/s]\r\n"
         "2024-03-01;12:00:00,5;48,5;-11,25;36;\r\n2024-03-01;12:00:01;;;;28,6478897565\r\n".encode("cp1252"),

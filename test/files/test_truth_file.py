@@ -75,6 +75,11 @@ def test_each_form_gives_the_same_attitude_and_height(read, text):
     assert np.concatenate(found) == pytest.approx([5, 1, 2, 3, 0.1, 0.2, 0.3])
 
 
+@pytest.mark.parametrize("cell", ['"1,500.25"', "1 500.25", "\uff11500.25"])
+def test_a_height_is_read_as_any_other_number(read, cell):
+    assert read(f"t,x,y,alt\uff08m\uff09\n0,1,2,{cell}").heights.tolist() == [1500.25]
+
+
 def test_a_row_without_a_yaw_keeps_its_position(read):
     truth = read("t,x,y,yaw\n0,1,2,\n1,3,4,0.5")
     np.testing.assert_array_equal(truth.yaws, [np.nan, 0.5])

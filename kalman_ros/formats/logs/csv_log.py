@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from kalman_ros.errors import InputError
@@ -69,11 +70,7 @@ class _CsvLog:
             yield Reading(time_ns, readings.HEADING, (heading,))
 
     def _place(self, time_ns: int, point: tuple[float, float], row: Row) -> Reading:
-        columns = self._table.columns
-
-        def extra(name: str) -> float:
-            return loose_number(row[name]) * columns[name].factor if name in row else math.nan
-
+        extra = partial(self._table.extra, row)
         if not self._table.geographic:
             return Reading(time_ns, readings.POSITION, (*point, extra("z" if "z" in row else "alt")))
         stddev = extra("accuracy") / _RADIUS_PER_STDDEV
