@@ -115,6 +115,19 @@ def test_a_truth_outside_the_ellipse_is_a_fault_and_yaw_is_scored_across_the_wra
     assert report.charts["error of the yaw"]["unit"] == "deg"
 
 
+def test_a_cause_comes_before_its_symptom(tmp_path):
+    drive = Drive(10.0)
+    sent, truth = list(drive.messages()), write_truth(tmp_path / "truth.csv", drive.times, x=500.0, y=0.0)
+    for item in (item for _, topic, item in sent if topic == "/imu/data"):
+        item.header.stamp.sec = item.header.stamp.nanosec = 0
+    faults = Report(tmp_path, sent, "--truth", truth).findings("faults")
+    assert [words.partition(":")[0] for words, _ in faults] == ["imu", "filter"]
+
+
+def test_a_slow_last_tick_is_no_silence(tmp_path):
+    assert Report(tmp_path, Drive(5.0, fixes=False).messages(), rate=0.05).headline == "This filter is healthy"
+
+
 @pytest.mark.parametrize("states", [["x", "y", "z", "roll", "pitch"], ["x", "y", "roll"]])
 def test_height_roll_and_pitch_are_scored_where_the_model_has_them(tmp_path, states):
     drive, start = Drive(5.0, velocity=lambda time: 0.0), {"x": 0.0, "y": 0.0, "z": 7.0, "roll": 3.1, "pitch": 0.1}

@@ -105,10 +105,10 @@ class Trace:
         return self._states
 
     def drive(self) -> Span:
-        """Return the times of the first and the last thing that happened."""
+        """Return when it began, and when the last message came. A slow tick may be long after that."""
         seconds = [second for sensor in self.sensors.values() for second in sensor.seconds.values()]
-        end = self.last.time if self.last else -math.inf
-        return min([self._start, *(item.first for item in seconds)]), max([end, *(item.last for item in seconds)])
+        end = max((second.last for second in seconds), default=self.last.time if self.last else self._start)
+        return min([self._start, *(second.first for second in seconds)]), end
 
     def activities(self) -> dict[str, Activity]:
         notes, drive = [problem for problem in self._estimator.warnings() if problem.is_note], self.drive()

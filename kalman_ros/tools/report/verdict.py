@@ -51,7 +51,7 @@ def judge(
     if trace.last is not None and trace.last.status == "finding heading":
         spans = trace.statuses[trace.last.status][-1:]
         text = "filter: the heading was not known at the end. Drive ten metres or more under open sky."
-        findings.append(Finding(Level.FAULT, _lasting(_share(spans, drive)), text, spans))
+        findings.append(Finding(Level.FAULT, _symptom(_share(spans, drive)), text, spans))
     if scorer is not None:
         findings += _of_truth(scorer)
     return sorted(findings, key=lambda finding: (finding.level, -finding.weight))
@@ -64,6 +64,11 @@ def _share(spans: Sequence[Span], drive: Span) -> float:
 def _lasting(share: float) -> float:
     """Weigh a trouble that sets nothing aside: seen once it may still last, but the sensor still serves."""
     return 0.25 + 0.25 * share
+
+
+def _symptom(share: float) -> float:
+    """Weigh what follows from another fault, so that it comes after any lasting cause."""
+    return 0.25 * share
 
 
 def _level(activity: Activity, share: float) -> Level:
@@ -98,7 +103,7 @@ def _of_problem(problem: Problem, activity: Activity | None, drive: Span) -> Fin
             gaps = [gap for gap in activity.gaps(_LEAST_OUTAGE) if touches(gap, spans, slack=1.0)]
             return _outage(problem.text, activity, gaps or spans, drive)
         if problem.code in _RIDDEN_OUT:
-            return Finding(_level(activity, share), share, problem.text, spans)
+            return Finding(_level(activity, share), _symptom(share), problem.text, spans)
     return Finding(Level.FAULT, _lasting(share), problem.text, spans)
 
 
@@ -121,7 +126,7 @@ def _of_sensor(name: str, activity: Activity, named: Mapping[str, Finding], driv
             f"Raise sensors.{name}.stddev, or let kalman-ros tune fit it."
         )
         spans, evidence = joined(high, _PAUSE), f"The mean test ratio is {activity.mean_ratio:.1f}, and should be 1."
-        yield Finding(Level.FAULT, _lasting(_share(spans, drive)), text, spans, evidence)
+        yield Finding(Level.FAULT, _symptom(_share(spans, drive)), text, spans, evidence)
 
 
 def _of_truth(scorer: Scorer) -> Iterator[Finding]:
@@ -139,7 +144,7 @@ def _of_truth(scorer: Scorer) -> Iterator[Finding]:
             )
             spans = joined(((time, time) for time in times[~inside].tolist()), _PAUSE)
             evidence = f"The truth is inside the 95% bound only {percent(coverage)} of the time."
-            yield Finding(Level.FAULT, 1 - coverage, text, spans, evidence)
+            yield Finding(Level.FAULT, _symptom(1 - coverage), text, spans, evidence)
 
 
 def percent(share: float) -> str:
