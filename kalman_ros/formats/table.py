@@ -19,6 +19,7 @@ Row = dict[str, str]
 _MAX_TITLE_LINES = 100
 _MAX_CELL_LINES = 100
 _MAX_HEADER_LENGTH = 60_000
+_LARGEST = 1e10
 _TUM = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
 _MISSING = {"", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 # A spreadsheet's #N/A, #DIV/0! or #### in the first column is a value, not a comment.
@@ -198,7 +199,7 @@ class Table:
         """Return a cell in metres, seconds or radians, but a place in degrees. NaN if it is missing."""
         if (text := self.decimal(row, name)) is None:
             return math.nan
-        if abs(value := float(text)) > 1e10:
+        if abs(value := float(text)) > _LARGEST:
             raise self.error(f"{name} is {row[name][:40]}, which is too large. Check the column names and units")
         return value * self.columns[name].factor
 
@@ -208,7 +209,7 @@ class Table:
             return math.nan
         if _MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] not in (self._marks[0], *self._surely_decimal):
             return math.nan
-        return loose_number(cell) * self.columns[name].factor
+        return value * self.columns[name].factor if abs(value := loose_number(cell)) <= _LARGEST else math.nan
 
     def point(self, row: Row) -> tuple[float, float] | None:
         """Return latitude and longitude, or x and y, unless one is missing."""

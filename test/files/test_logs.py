@@ -6,7 +6,7 @@ from functools import reduce
 from importlib.util import find_spec
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from kalman_ros.errors import InputError
@@ -209,6 +209,7 @@ def test_rows_in_any_order_come_out_sorted_with_every_digit(tmp_path_factory, ro
     st.integers(0, 170),
     st.sampled_from(["", ",", '"', "\n", "\0", "-", "nan", "inf", "1e999", "9" * 30, "é", "<", ":"]),
 )  # fmt: skip
+@example("$GPZDA,120000,02,03,2024,,", 20, "9" * 30)
 def test_damage_gives_messages_or_an_input_error(tmp_path_factory, text, place, damage):
     path, place = tmp_path_factory.getbasetemp() / "damaged", place % len(text)
     try:

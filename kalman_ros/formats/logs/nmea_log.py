@@ -18,6 +18,8 @@ from kalman_ros.formats.text import CONTROL_CHARACTER, LineError
 # Loggers put their own time before or after a sentence, and receivers put binary messages between them.
 SENTENCE = re.compile(r"[$!](?:P[A-Z]{3,}|[A-Z]{2}([A-Z]{3})),[ -#%-)+-~]*(\*[0-9A-Fa-f]{2})?")
 _USED = ("GGA", "RMC", "GLL", "GST", "VTG", "HDT", "ZDA")
+# The parser hands on as text a field that it cannot read.
+_BAD_FIELD = (ValueError, TypeError, AttributeError, OverflowError)
 _DAY_NS = 86_400 * 10**9
 # By GGA's quality: the status, and the error in metres at an HDOP of 1. The others are no measurement.
 _QUALITIES = {
@@ -91,7 +93,7 @@ def _epochs(lines: Iterable[str], path: Path, remarks: Remarks) -> Iterator[_Epo
                     _take(epoch, match[1], sentence)
             except pynmea2.ChecksumError:
                 remarks.skip(LineError(path, number, "its checksum is wrong or missing"))
-            except (ValueError, TypeError, AttributeError):  # the parser hands on a field that it cannot read as text
+            except _BAD_FIELD:
                 remarks.skip(LineError(path, number, f"a field of its {match[1]} sentence is wrong"))
     yield from [epoch] if epoch else []
 
