@@ -19,8 +19,6 @@ jobs:
         shell: bash
     env:
       DEBIAN_FRONTEND: noninteractive
-      # rosdep installs the pip-only keys into the container's own Python.
-      PIP_BREAK_SYSTEM_PACKAGES: "1"
     steps:
       - uses: actions/checkout@v4
         with:
@@ -28,12 +26,24 @@ jobs:
       - name: Install the dependencies
         run: |
           apt-get update
-          apt-get install --yes python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src --rosdistro "$ROS_DISTRO" --default-yes
-      - name: Build and test
+      - name: Build, and use it with only what apt installed
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build
+          source install/setup.bash
+          kalman-ros simulate ground_vehicle --duration 20 -o drive
+          kalman-ros check drive
+          ros2 launch kalman_ros replay.launch.py bag:=drive rate:=4
+      - name: Test
+        env:
+          PIP_BREAK_SYSTEM_PACKAGES: "1"
+        run: |
+          # The tests compare with libraries that rosdep has no apt key for. NumPy stays the one that ROS was built on.
+          apt-get install --yes python3-pip
+          numpy=$(python3 -c 'import numpy; print(numpy.__version__)')
+          python3 -m pip install "numpy==$numpy" --requirement=src/kalman_ros/requirements/{runtime,test}.in
+          source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon test --event-handlers console_direct+ --return-code-on-test-failure
           colcon test-result --verbose

@@ -1,25 +1,19 @@
-"""When a message arrived, whatever the middleware says of it."""
+"""When a message arrived, where the middleware does not say."""
 
 
-class Arrivals:
-    """For one subscription that is emptied now and then. Times are nanoseconds of the system clock.
+class SenderClock:
+    """Fast DDS notes each arrival, but Cyclone DDS gives zero on Humble, and later the time of taking.
 
-    Fast DDS notes each arrival. Cyclone DDS gives zero on Humble, and later the time of taking. Then the sender's
-    time stands in, shifted no more than is needed for it to lie between the last emptying and this one.
+    The time of sending then stands in. It is shifted only as far as the two machines' clocks prove to differ.
     """
 
-    def __init__(self, now: int) -> None:
-        self._before = self._now = now
+    def __init__(self) -> None:
         self._shift = 0
 
-    def start_taking(self, now: int) -> None:
-        self._before, self._now = min(self._now, now), now
-
-    def time_of(self, received: int, sent: int) -> int:
-        if 0 < received < self._now:
-            return received
+    def arrival_of(self, sent: int, earliest: int, latest: int) -> int:
+        """Return when a message came that is known to have come between two times. All are in nanoseconds."""
         if sent <= 0:
-            return self._now
-        arrival = min(max(sent + self._shift, self._before), self._now)
+            return latest
+        arrival = min(max(sent + self._shift, earliest), latest)
         self._shift = arrival - sent
         return arrival

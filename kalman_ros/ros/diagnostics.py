@@ -11,10 +11,11 @@ from rclpy.node import Node
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.text import printable
 from kalman_ros.problems import Problem
+from kalman_ros.ros.fast_path import RawPublisher
 from kalman_ros.ros.inbox import Inbox, Source
-from kalman_ros.ros.log import printable, warn
-from kalman_ros.ros.qos import create_publisher
+from kalman_ros.ros.log import warn
 from kalman_ros.ros.transforms import Transforms
 
 _SHOWN_FOR = 5.0
@@ -25,7 +26,7 @@ _ERRORS = ("wrong_type", "diverged")
 class Diagnostics:
     def __init__(self, node: Node, estimator: Estimator, inbox: Inbox, transforms: Transforms) -> None:
         self._node, self._estimator, self._inbox, self._transforms = node, estimator, inbox, transforms
-        self._publisher = create_publisher(node, DiagnosticArray, "/diagnostics", 10)
+        self._publisher = RawPublisher(node, DiagnosticArray, "/diagnostics", 10)
         self._recurred: dict[tuple[str, str], tuple[float, int, Problem]] = {}
         self._logged: dict[tuple[str, str], float] = {}
         self.tick_durations: deque[float] = deque(maxlen=1000)
@@ -46,7 +47,7 @@ class Diagnostics:
 
     def publish(self, estimate: Estimate | None) -> None:
         problems = self._current_problems()
-        if self._publisher.get_subscription_count():
+        if self._publisher.count_listeners():
             names = {source.name for source in self._inbox.sources}
             statuses = [self._of_filter(estimate, [problem for problem in problems if problem.source not in names])]
             for source in self._inbox.sources:
@@ -102,4 +103,4 @@ class Diagnostics:
         return self._status(source.name, summary, problems, values, is_poor=False)
 
     def close(self) -> None:
-        self._node.destroy_publisher(self._publisher)
+        self._publisher.close()

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 
 from kalman_ros.errors import InputError
-from kalman_ros.ros.log import printable
+from kalman_ros.formats.text import printable
 from kalman_ros.ros.stopping import catch_signals
 from kalman_ros.threads import use_one_blas_thread
 

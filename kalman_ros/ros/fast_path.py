@@ -17,7 +17,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from kalman_ros.ros.arrivals import Arrivals
+from kalman_ros.ros.arrivals import SenderClock
 from kalman_ros.ros.qos import overridden
 from kalman_ros.ros.stopping import is_running
 
@@ -31,6 +31,34 @@ def is_available() -> bool:
     return has_all and os.environ.get("KALMAN_ROS_PLAIN_CALLBACKS", "0") == "0"
 
 
+def _shortcut(entity: Any, inner: str, public: str) -> Any:
+    """Return the compiled call behind a method, whose checks cost more than it does."""
+    return (
+        getattr(entity.handle, inner) if is_available() and hasattr(entity.handle, inner) else getattr(entity, public)
+    )
+
+
+def publisher_counter(node: Node) -> Callable[[str], int]:
+    """Return a function that counts the publishers of a resolved topic."""
+    return _shortcut(node, "get_count_publishers", "count_publishers")
+
+
+class RawPublisher:
+    """A publisher with its QoS overrides. `send` takes CDR bytes, and `publish` a message too."""
+
+    def __init__(self, node: Node, message_class: Any, topic: str, qos: Any) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(message_class, topic, overridden(node, topic, "publisher", qos))
+        self.publish: Callable[[Any], None] = self._publisher.publish
+        self.send: Callable[[bytes], None] = _shortcut(self._publisher, "publish_raw", "publish")
+        self.count_listeners: Callable[[], int] = _shortcut(
+            self._publisher, "get_subscription_count", "get_subscription_count"
+        )
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)
+
+
 class RawQueue:
     """A subscription whose messages wait as bytes, in a bounded queue that drops the oldest."""
 
@@ -38,22 +66,26 @@ class RawQueue:
         qos = overridden(node, topic, "subscription", qos)
         self._node, self._class, self.depth = node, message_class, qos.depth
         self._waiting: deque[tuple[bytes, int]] = deque(maxlen=qos.depth)
-        self._arrivals = Arrivals(time.time_ns())
+        self._sender, self._drained_at = SenderClock(), time.time_ns()
         self._subscription = node.create_subscription(
             message_class, topic, lambda data: self._waiting.append((data, time.time_ns())), qos, raw=True
         )
         self._polled = is_available()
+        self._take: Any = self._subscription.handle.take_message if self._polled else None
         setattr(self._subscription, _POLLED, self._polled)
 
     def drain(self) -> list[tuple[bytes, int]]:
         """Return what has come, each with the system time of its arrival in nanoseconds."""
         taken = []
         if self._polled:
-            take, arrivals = self._subscription.handle.take_message, self._arrivals
-            arrivals.start_taking(time.time_ns())
+            take, before, now = self._take, self._drained_at, time.time_ns()
+            self._drained_at = now
             while (message := take(self._class, True)) is not None:
                 data, info = message
-                taken.append((data, arrivals.time_of(info["received_timestamp"], info["source_timestamp"])))
+                arrival = info["received_timestamp"]
+                if not 0 < arrival < now:
+                    arrival = self._sender.arrival_of(info["source_timestamp"], before, now)
+                taken.append((data, arrival))
                 if len(taken) == self.depth:
                     break
         while self._waiting:

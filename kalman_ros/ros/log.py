@@ -1,11 +1,8 @@
-"""Text for the log and for /diagnostics."""
+"""Logging, without the control characters that a frame's or a topic's name may hold."""
 
 from typing import Any
 
-
-def printable(text: str) -> str:
-    """Escape control characters, which a frame's or a topic's name could send to a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+from kalman_ros.formats.text import printable
 
 
 def warn(node: Any, text: str) -> None:

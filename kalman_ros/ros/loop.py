@@ -40,7 +40,6 @@ class Loop:
         )
         self._pose_queues = [RawQueue(node, pose, topic, qos) for topic in ("set_pose", "initialpose")]
         self._estimate: Estimate | None = None
-        self._now = 0.0
         self._stamp_ns, self._on_system_clock = 0, not self._clock.ros_time_is_active
         self._glanced = self._poses_taken = self._reported = -math.inf
         self._ticked = time.monotonic()
@@ -55,12 +54,12 @@ class Loop:
         started, estimator = time.monotonic(), self._estimator
         taken = self._inbox.take()
         stamp_ns = time.time_ns() if self._on_system_clock else self._clock.now().nanoseconds
-        now = self._now = stamp_ns / 1e9
+        now = stamp_ns / 1e9
         estimator.set_clock(now)
         if stamp_ns < self._stamp_ns - CLOCK_BACK * 1e9:
             taken, self._stamp_ns = [], 0  # they may be from either side of the jump
         if started - self._glanced >= _GLANCE_INTERVAL:
-            self._glance(started)
+            self._glance(started, now)
         # Timed apart from the glance, which housekeeping may have just done before every slow tick.
         if started - self._poses_taken >= _GLANCE_INTERVAL:
             self._poses_taken = started
@@ -76,12 +75,12 @@ class Loop:
         self._ticked = time.monotonic()
         self._diagnostics.tick_durations.append(self._ticked - started)
 
-    def _glance(self, moment: float) -> None:
+    def _glance(self, moment: float, now: float) -> None:
         """Do what need not be done on every tick."""
         self._glanced = moment
         self._on_system_clock = not self._clock.ros_time_is_active
         self._transforms.read_static()
-        self._transforms.review(self._now, self._estimate is not None)
+        self._transforms.review(now, self._estimate is not None)
         self._inbox.follow_types()
         self._outlet.count_listeners()
         self._outlet.publish_datum(self._stamp_ns)
@@ -90,7 +89,7 @@ class Loop:
         """Called on a steady clock, so that it also runs while simulated time stands still."""
         moment = time.monotonic()
         if moment - self._glanced >= _GLANCE_INTERVAL:
-            self._glance(moment)
+            self._glance(moment, self._clock.now().nanoseconds / 1e9)
         if active and moment - self._reported >= _REPORT_INTERVAL:
             self._reported = moment
             if moment - self._ticked < _CLOCK_PATIENCE + 1 / self._estimator.config.rate:

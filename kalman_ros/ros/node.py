@@ -14,10 +14,11 @@ from kalman_ros.config.parse import configures_sensors, parse_config
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.formats.text import printable
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.ros import parameters
 from kalman_ros.ros.interfaces import find_interface
-from kalman_ros.ros.log import inform, printable, warn
+from kalman_ros.ros.log import inform, warn
 from kalman_ros.ros.loop import Loop
 from kalman_ros.ros.qos import unusable_overrides
 from kalman_ros.ros.replies import Replies

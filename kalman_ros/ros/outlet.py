@@ -14,9 +14,9 @@ from kalman_ros.formats.wire.messages import Fix, Transform
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import heading_quaternion
 from kalman_ros.records import Record
+from kalman_ros.ros.fast_path import RawPublisher
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.markers import Markers, Trail
-from kalman_ros.ros.qos import create_publisher
 from kalman_ros.ros.transforms import Transforms
 from kalman_ros.ros.view import POSE_TOPIC, drawable, followed_frame
 
@@ -39,28 +39,28 @@ class Outlet:
     """Builds each optional message only while someone listens."""
 
     def __init__(self, node: Node, estimator: Estimator, transforms: Transforms) -> None:
-        self._node, self._estimator, self._transforms = node, estimator, transforms
+        self._estimator, self._transforms = estimator, transforms
         self._local, self._frames = transforms.tree.local, estimator.config.frames
         self._world = self._frames.map
         self._in_world: Any = None
         self._publishers = {
-            topic: create_publisher(node, message_class, topic, qos)
+            topic: RawPublisher(node, message_class, topic, qos)
             for topic, (kind, qos) in _TOPICS.items()
             if (message_class := find_interface(kind)) is not None
         }
-        self._heard: dict[str, Any] = {}
+        self._heard: dict[str, RawPublisher] = {}
         self._datum: Datum | None = None
         self._trail, self._markers, self._drawn_at = Trail(), Markers(estimator), 0.0
         estimator.listeners.append(self._note)
 
     def count_listeners(self) -> None:
-        self._heard = {topic: out for topic, out in self._publishers.items() if out.get_subscription_count()}
+        self._heard = {topic: out for topic, out in self._publishers.items() if out.count_listeners()}
 
     def _note(self, record: Record) -> None:
         if "x" in record.readings:
             self._markers.add_fix(record)
         if publisher := self._heard.get("~/innovations"):
-            publisher.publish(messages.innovation_bytes(record, self._frames.map))
+            publisher.send(messages.innovation_bytes(record, self._frames.map))
 
     def publish(self, estimate: Estimate, stamp_ns: int) -> None:
         """Publish the one message that goes out before all else."""
@@ -69,7 +69,7 @@ class Outlet:
         else:
             self._world, self._in_world = self._frames.map, estimate.kinematics
         data = messages.odometry_bytes(self._in_world, stamp_ns, self._world, self._frames.base)
-        self._publishers["odometry/filtered"].publish(data)
+        self._publishers["odometry/filtered"].send(data)
 
     def followed_transform(self) -> Transform | None:
         """Return where RViz's camera belongs, while RViz listens."""
@@ -81,25 +81,23 @@ class Outlet:
     def publish_optional(self, estimate: Estimate, stamp_ns: int) -> None:
         heard, frames, motion = self._heard, self._frames, estimate.kinematics
         if publisher := heard.get("pose/filtered"):
-            publisher.publish(messages.pose_bytes(self._in_world, stamp_ns, self._world))
+            publisher.send(messages.pose_bytes(self._in_world, stamp_ns, self._world))
         if publisher := heard.get(POSE_TOPIC):
             drawn = self._in_world._replace(pose_covariance=drawable(self._in_world.pose_covariance))
-            publisher.publish(messages.pose_bytes(drawn, stamp_ns, self._world))
+            publisher.send(messages.pose_bytes(drawn, stamp_ns, self._world))
         if publisher := heard.get("odometry/local"):
-            publisher.publish(
-                messages.odometry_bytes(self._local.kinematics(motion), stamp_ns, frames.odom, frames.base)
-            )
+            publisher.send(messages.odometry_bytes(self._local.kinematics(motion), stamp_ns, frames.odom, frames.base))
         if (publisher := heard.get("gps/filtered")) and (
             fix := messages.fix_bytes(estimate, self._estimator.surroundings.altitude, stamp_ns, frames.base)
         ):
-            publisher.publish(fix)
+            publisher.send(fix)
         if publisher := heard.get("~/state"):
-            publisher.publish(messages.state_bytes(estimate, stamp_ns, frames.map))
+            publisher.send(messages.state_bytes(estimate, stamp_ns, frames.map))
         if abs(estimate.time - self._drawn_at) >= _DRAWING_INTERVAL:
             self._drawn_at = estimate.time
             self._trail.add(self._in_world, stamp_ns, (self._world, self._estimator.restarts))
             if publisher := heard.get("~/path"):
-                publisher.publish(self._trail.path_bytes(stamp_ns, self._world))
+                publisher.send(self._trail.path_bytes(stamp_ns, self._world))
             if publisher := heard.get("~/markers"):
                 publisher.publish(self._markers.array())
 
@@ -109,8 +107,8 @@ class Outlet:
         if datum is not None and datum is not self._datum:
             self._datum = datum
             fix = Fix(0.0, self._frames.map, 0, datum.latitude, datum.longitude, datum.altitude, (0.0,) * 9, 0)
-            self._publishers["~/datum"].publish(encode(kinds.FIX, fix, stamp_ns))
+            self._publishers["~/datum"].send(encode(kinds.FIX, fix, stamp_ns))
 
     def close(self) -> None:
         for publisher in self._publishers.values():
-            self._node.destroy_publisher(publisher)
+            publisher.close()

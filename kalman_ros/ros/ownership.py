@@ -9,8 +9,8 @@ from kalman_ros.config.schema import Frames
 
 CLAIM_AFTER = 2.0
 """How long /tf is watched before a transform is taken to be nobody's. AMCL answers a set pose at its next scan."""
-LOOK_LENGTH, LOOK_INTERVAL = 0.5, 4.0
-_OVERDUE_AFTER = 0.3  # of listening; the look then lasts until the transform comes or is given up
+LOOK_LENGTH, LOOK_INTERVAL = 0.25, 4.0
+_OVERDUE_AFTER = 0.5  # of listening; the look then lasts until the transform comes or is given up
 _STOPPED_AFTER = 5.0
 _MOST_FRAMES = 10_000
 
@@ -70,12 +70,17 @@ class Ownership:
         self._robot = [frames.base]
         self._since_look, self._look_left = 0.0, CLAIM_AFTER
         self._publishers = 0
-        self._is_listening = True
+        self._is_listening, self._was_alone = False, True
 
     @property
     def root(self) -> str:
         """The top of the robot's static tree. A frame has one parent, so only this one can hang under `odom`."""
         return self._robot[-1]
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether no look is under way or asked for."""
+        return not (self._is_listening or self._look_left)
 
     def add_static(self, parent: str, child: str) -> None:
         if len(self._static_parents) < _MOST_FRAMES or child in self._static_parents:
@@ -101,19 +106,20 @@ class Ownership:
 
     def review(self, elapsed: float, has_estimate: bool, is_placed: bool, has_odometry: bool) -> None:
         """Move on by `elapsed` seconds. `has_odometry` says that an odometry's messages are still arriving."""
-        listened = elapsed if self._is_listening or not self._publishers else 0.0
+        listened = elapsed if self._is_listening or self._was_alone else 0.0
         if has_odometry:  # the driver lives, and no longer sends it. A dead one is left its transform
             self.above_base.forget_if_stopped()
         self.above_base.want(has_estimate, listened)
         is_under_odom = self.above_base.foreign_parent in (None, self._frames.odom)
         self.above_odom.want(has_estimate and is_placed and is_under_odom, listened)
-        self._look_left = max(self._look_left - elapsed, 0.0)
-        self._since_look = 0.0 if self._is_listening else self._since_look + elapsed
+        self._look_left = max(self._look_left - listened, 0.0)
+        self._since_look = 0.0 if listened else self._since_look + elapsed
         if self._since_look >= LOOK_INTERVAL:
             self._since_look, self._look_left = 0.0, max(self._look_left, LOOK_LENGTH)
 
     def decide_listening(self, needs_values: bool = False) -> bool:
         """Say whether to be subscribed to /tf until the next review."""
         is_due = self._look_left > 0 or self.above_base.is_undecided or self.above_odom.is_undecided
-        self._is_listening = self._publishers > 0 and (is_due or needs_values)
+        self._was_alone = not self._publishers
+        self._is_listening = not self._was_alone and (is_due or needs_values)
         return self._is_listening

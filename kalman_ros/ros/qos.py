@@ -63,7 +63,3 @@ def overridden(node: Node, topic: str, entity: str, default: Any) -> Any:
         with suppress(ValueError):  # said at the start
             setattr(profile, policy, _checked(policy, parameter.value))
     return profile
-
-
-def create_publisher(node: Node, message_class: Any, topic: str, default: Any) -> Any:
-    return node.create_publisher(message_class, topic, overridden(node, topic, "publisher", default))

@@ -16,14 +16,14 @@ from kalman_ros.formats.wire.decode import DecodeError, decode_transforms
 from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.records import FUSED
-from kalman_ros.ros.fast_path import RawQueue
+from kalman_ros.ros.fast_path import RawPublisher, RawQueue, publisher_counter
 from kalman_ros.ros.frames import FrameTree
 from kalman_ros.ros.interfaces import LATCHED, find_interface
 from kalman_ros.ros.ownership import Link, Ownership
-from kalman_ros.ros.qos import create_publisher
 
 _HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _ODOMETRY_PATIENCE = 2.0
+_REVIEW_INTERVAL = 0.45  # between two looks
 
 
 class Transforms:
@@ -32,6 +32,7 @@ class Transforms:
     def __init__(self, node: Node, estimator: Estimator) -> None:
         self._node, self._estimator, self._class = node, estimator, find_interface(kinds.TRANSFORMS)
         self._frames, self._topic = estimator.config.frames, node.resolve_topic_name("/tf")
+        self._count_publishers = publisher_counter(node)
         self.tree = FrameTree(estimator)
         self._mode = estimator.config.tf.mode if self.tree.has_place and self._class else "none"
         self.ownership = Ownership(self._frames, self._mode)
@@ -39,7 +40,7 @@ class Transforms:
         """Whether the estimate is published in `odom`, and not in `map`."""
         self._static = RawQueue(node, self._class, "/tf_static", LATCHED) if self._class else None
         self._dynamic: RawQueue | None = None
-        self._publisher = create_publisher(node, self._class, "/tf", 100) if self._mode != "none" else None
+        self._publisher = RawPublisher(node, self._class, "/tf", 100) if self._mode != "none" else None
         self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=100 + round(3 * estimator.config.rate))
         self._fixed_links: dict[str, Transform] = {}
         self._reviewed, self._restarts = (0.0, time.monotonic()), estimator.restarts
@@ -58,6 +59,9 @@ class Transforms:
     def review(self, now: float, has_estimate: bool) -> None:
         """Decide who publishes what, and whether to listen to /tf."""
         ownership, tree, moment = self.ownership, self.tree, time.monotonic()
+        ownership.count_publishers(self._count_publishers(self._topic) - (self._publisher is not None))
+        if ownership.is_at_rest and moment - self._reviewed[1] < _REVIEW_INTERVAL:
+            return
         elapsed = max(min(now - self._reviewed[0], moment - self._reviewed[1], 1.0), 0.0)
         self._reviewed = (now, moment)
         if self._class is None or not tree.has_place:
@@ -66,9 +70,9 @@ class Transforms:
             self._restarts = self._estimator.restarts
             ownership.above_odom.forget_if_stopped()
             ownership.above_base.forget_if_stopped()
+        self.read_others(now)
         for transform in self._fixed_links.values():
             self._hear(transform._replace(stamp=now), now)
-        ownership.count_publishers(self._node.count_publishers(self._topic) - (self._publisher is not None))
         ownership.review(elapsed, has_estimate, tree.is_placed, now - tree.odometry_time < _ODOMETRY_PATIENCE)
         needs_values = ownership.above_odom.is_ours and not ownership.above_base.is_ours and tree.needs_foreign
         if ownership.decide_listening(needs_values) != (self._dynamic is not None):
@@ -121,7 +125,7 @@ class Transforms:
             stamp_ns += round(self._estimator.config.tf.postdate * 1e9)
             seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
             self._sent.append((seconds + nanoseconds / 1e9, transforms[0].translation))
-            self._publisher.publish(packed(transforms, stamp_ns))
+            self._publisher.send(packed(transforms, stamp_ns))
 
     def look_for_trouble(self) -> None:
         frames, problems, ownership = self._frames, self._estimator.problems, self.ownership
@@ -164,7 +168,7 @@ class Transforms:
             if queue is not None:
                 queue.close()
         if self._publisher is not None:
-            self._node.destroy_publisher(self._publisher)
+            self._publisher.close()
 
 
 def _decoded(data: bytes) -> list[Transform]:

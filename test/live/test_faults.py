@@ -8,10 +8,9 @@ import pytest
 from rclpy.qos import qos_profile_sensor_data
 from support import messages
 from support.drives import scenario
-from support.graph import program, seconds
+from support.graph import clock_bytes, program, seconds
 
 from kalman_ros.formats.wire import messages as kinds
-from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.tools.simulate import write_drive
 from kalman_ros.tools.simulation.scenario import DATUM
 
@@ -104,11 +103,7 @@ def test_a_paused_clock_is_named_and_repeats_no_stamp(graph):
 
     def send(_):
         clock["now"] += clock["step"]
-        graph.publish(
-            "/clock",
-            "rosgraph_msgs/msg/Clock",
-            Writer().numbers("i", 4, divmod(round(clock["now"] * 1e9), 10**9)).finish(),
-        )
+        graph.publish("/clock", "rosgraph_msgs/msg/Clock", clock_bytes(clock["now"]))
         graph.publish("odom", *messages.odometry(clock["now"]))
 
     graph.keep_sending(send, rate=50.0)

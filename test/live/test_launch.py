@@ -1,23 +1,30 @@
 """The shipped launch files, under launch_pytest."""
 
-from pathlib import Path
+# ruff: noqa: E402
 
 import pytest
 
 launch_pytest = pytest.importorskip("launch_pytest", reason="launch_pytest is not installed")
 
-from launch import LaunchDescription  # noqa: E402
-from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable  # noqa: E402
-from launch.launch_description_sources import PythonLaunchDescriptionSource  # noqa: E402
-from support import messages  # noqa: E402
-from support.bag_replay import SPEED_UP, BagReplay  # noqa: E402
-from support.graph import seconds  # noqa: E402
+import psutil
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from rclpy.time import Time
+from support import messages
+from support.apt_only import ROOT, pip_only_modules, without
+from support.bag_replay import SPEED_UP, BagReplay
+from support.drives import scenario
+from support.graph import PATIENCE, seconds
+from support.robots import MAP_ODOM, ODOM_BASE, STORIES, Robot, transform_pose
 
-from kalman_ros.formats.wire import messages as kinds  # noqa: E402
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.tools.simulate import write_drive
 
 
 def include(graph, name, **arguments):
-    source = PythonLaunchDescriptionSource(str(Path(__file__).parents[2] / "launch" / f"{name}.launch.py"))
+    source = PythonLaunchDescriptionSource(str(ROOT / "launch" / f"{name}.launch.py"))
     return LaunchDescription(
         [
             SetEnvironmentVariable("ROS_DOMAIN_ID", str(graph.domain)),
@@ -75,3 +82,98 @@ def test_filter_launch_takes_a_namespace_and_an_untidy_file(graph):
     graph.keep_sending(lambda now: graph.publish("rover/odom", *messages.odometry(now, speed=0.0)))
     position = graph.wait(lambda: estimates)[0].pose.pose.position
     assert (position.x, position.y) == pytest.approx((5.0, 0.5))
+
+
+@launch_pytest.fixture
+def default_launch(graph):
+    return include(graph, "filter")
+
+
+@pytest.mark.parametrize("story", STORIES)
+@pytest.mark.launch(fixture=default_launch)
+def test_with_no_parameter_file_tf2_has_a_whole_tree(graph, story):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")
+    tree = tf2_ros.Buffer()
+    listener = tf2_ros.TransformListener(tree, graph.node)
+
+    def look_up(parent, child):
+        latest = Time()
+        return (
+            transform_pose(tree.lookup_transform(parent, child, latest))
+            if tree.can_transform(parent, child, latest)
+            else None
+        )
+
+    story(graph, look_up)
+    listener.unregister()
+
+
+@launch_pytest.fixture
+def own_tf_launch(graph):
+    return include(graph, "filter", namespace="rover", remap_tf=True)
+
+
+@pytest.mark.launch(fixture=own_tf_launch)
+def test_tf_can_move_into_the_namespace(graph):
+    Robot(graph, gps=True, root="footprint", prefix="/rover").wait_until_it_publishes(MAP_ODOM, ("odom", "footprint"))
+    assert graph.node.count_publishers("/tf") == graph.node.count_subscribers("/tf_static") == 0
+
+
+def ros2_launch(graph, file, *words, **environment):
+    pytest.importorskip("ros2launch", reason="ros2launch is not installed")
+    return graph.start(["ros2", "launch", ROOT / "launch" / file, *words], **environment)
+
+
+@pytest.mark.parametrize("respawn", [False, True])
+def test_a_bringup_outlives_the_node(graph, tmp_path, respawn):
+    (tmp_path / "bringup.launch.yaml").write_text(
+        f"""launch:
+        - executable: {{cmd: sleep 600}}
+        - include: {{file: {ROOT}/launch/filter.launch.py, arg: [{{name: respawn, value: "{respawn}"}}]}}"""
+    )
+    launch = ros2_launch(graph, tmp_path / "bringup.launch.yaml")
+    graph.wait(lambda: "Estimating" in launch.output)
+    node, other = sorted(psutil.Process(launch.popen.pid).children(), key=lambda child: child.name() == "sleep")
+    node.kill()
+    graph.wait(lambda: "process has died" in launch.output)
+    if not respawn:
+        graph.start_filter()  # a shutdown would be over long before this has started
+    Robot(graph).wait_until_it_publishes(ODOM_BASE)
+    assert launch.output.count("Estimating") == 1 + respawn
+    assert other.is_running()
+    assert launch.stop() == 0
+
+
+@pytest.fixture
+def short_bag(tmp_path):
+    write_drive(tmp_path / "bag", scenario(duration=4))
+    return f"bag:={tmp_path / 'bag'}"
+
+
+@pytest.mark.parametrize("file", ["filter.launch.py", "replay.launch.py"])
+def test_a_launch_of_a_node_that_fails_fails(graph, tmp_path, short_bag, file):
+    (tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {filter: kf}}")
+    launch = ros2_launch(graph, file, short_bag, f"config:={tmp_path / 'robot.yaml'}")
+    assert launch.popen.wait(PATIENCE) == 1
+    assert "not linear. Use ekf" in launch.output
+
+
+def test_a_replay_needs_no_pip_only_library_and_ends_with_its_bag(graph, tmp_path, short_bag):
+    estimates = graph.listen("gps/filtered", kinds.FIX)
+    launch = ros2_launch(
+        graph, "replay.launch.py", short_bag, "rate:=4", **without(pip_only_modules(), tmp_path / "site")
+    )
+    graph.wait(lambda: estimates and launch.popen.poll() is not None)
+    assert launch.popen.returncode == 0, launch.output
+
+
+@pytest.mark.parametrize("file", ["filter.launch.py", "replay.launch.py", "train.launch.py"])
+def test_without_rviz2_nothing_is_started(graph, tmp_path, short_bag, file):
+    index = tmp_path / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    (index / "kalman_ros").touch()
+    (tmp_path / "share/kalman_ros").symlink_to(get_package_share_directory("kalman_ros"))
+    launch = ros2_launch(graph, file, short_bag, "rviz:=true", AMENT_PREFIX_PATH=str(tmp_path))
+    assert launch.popen.wait(PATIENCE) == 1
+    assert "rviz:=true needs rviz2" in launch.output
+    assert "process started" not in launch.output

@@ -14,6 +14,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 
+from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.ros.interfaces import find_interface
 
 PATIENCE = 60.0
@@ -40,6 +41,10 @@ def program(module):
 
 def seconds(message):
     return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+def clock_bytes(time):
+    return Writer().numbers("i", 4, divmod(round(time * 1e9), 10**9)).finish()
 
 
 def ros_arguments(**parameters):
