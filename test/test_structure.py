@@ -10,13 +10,11 @@ import kalman_ros
 PACKAGE = Path(__file__).parents[1] / "kalman_ros"
 # Each part may import only those on the first line and on the lines above its own.
 LAYERS = [
-    "errors maths threads problems records formats.wire",
+    "errors maths threads problems formats.wire",
     "checks formats geo",
     "models formats.bags",
     "filters",
     "config",
-    "bodies",
-    "aiding",
     "sensors",
     "estimator tools.simulation",
     "config.migration",

@@ -39,7 +39,7 @@ def parameters(config: Any, prefix: str = "") -> Iterator[tuple[str, Any, str, R
 
 def usual_sensors(model: str) -> dict[str, str]:
     """Return the names and types of the sensors that a model listens for when none are configured."""
-    if model == "ground_vehicle":
+    if model in ("ground_vehicle", "inertial"):
         return dict(_USUAL_SENSORS)
     return {"wheels": "odometry", "gps": "gps"} if model in ("train", "car_2d") else {"scalar": "scalar"}
 

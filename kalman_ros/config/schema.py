@@ -8,15 +8,7 @@ from kalman_ros.filters.particle import MAX_PARTICLES
 NODE_NAME = "kalman_node"
 MAX_STATES = 200
 MAX_SENSORS = 32
-MODELS = ("ground_vehicle", "train", "car_2d", "constant", "falling_body", "linear")
-SENSOR_QUANTITIES = {
-    "odometry": ("speed", "side_speed", "vz", "yaw_rate", "x", "y", "z", "yaw"),
-    "gps": ("x", "y", "z"),
-    "imu": ("yaw_rate", "yaw"),
-    "pose": ("x", "y", "z", "yaw"),
-    "twist": ("speed", "side_speed", "vz", "yaw_rate"),
-    "scalar": (),
-}
+MODELS = ("ground_vehicle", "train", "car_2d", "constant", "falling_body", "linear", "inertial")
 DEFAULT_TOPICS = {
     "odometry": "odom",
     "gps": "gps/fix",
@@ -24,6 +16,8 @@ DEFAULT_TOPICS = {
     "pose": "pose",
     "twist": "twist",
     "scalar": "measurement",
+    "gps_velocity": "gps/vel",
+    "heading": "heading",
 }
 _HUGE = 1e15
 
@@ -65,10 +59,16 @@ _WHEELS = ("odometry", "twist")
 
 @dataclass
 class SensorConfig:
-    type: str = _setting("", str, "The kind of sensor.", choices=tuple(SENSOR_QUANTITIES))
+    type: str = _setting("", str, "The kind of sensor.", choices=tuple(DEFAULT_TOPICS))
     topic: str = _setting("", str, "Its topic. Default, by type: " + ", ".join(DEFAULT_TOPICS.values()) + ".")
     use: list[str] | None = _setting(
         None, str, "The quantities to fuse. Default: all that the model has, but an odometry's pose.", is_list=True
+    )
+    differential: bool | None = _setting(
+        None,
+        bool,
+        "Fuse the changes of a pose, not the pose. Default: yes, unless its frame is the map or is left empty.",
+        sensor_types=("odometry", "pose"),
     )
     stddev: list[float] | None = _noise(
         "The noise of a reading, in place of the message's and the learned one: "
@@ -85,14 +85,14 @@ class SensorConfig:
         "How it is mounted: roll, pitch, yaw in radians. Default: from /tf_static.",
         lengths=(3,),
         limits=(-6.3, 6.3),
-        sensor_types=(*_WHEELS, "imu", "pose"),
+        sensor_types=(*_WHEELS, "imu", "pose", "heading"),
     )
     scale: float = _setting(
         1.0,
         float,
-        "Multiplies the speed or value read. Learning starts from there.",
+        "Multiplies the speed, value or heading read. Learning starts from there.",
         limits=(-1e6, 1e6),
-        sensor_types=(*_WHEELS, "scalar"),
+        sensor_types=(*_WHEELS, "scalar", "heading"),
     )
     yaw_rate_scale: float = _setting(
         1.0,
@@ -110,7 +110,7 @@ class SensorConfig:
         "What the compass reads when the base faces east, in radians. "
         "Set it to have a heading before moving. Default: unknown, and learned.",
         limits=(-6.3, 6.3),
-        sensor_types=("imu",),
+        sensor_types=("imu", "heading"),
     )
     drift_stddev: float | None = _noise(
         "The slow part of the error, in metres; `stddev` is then the white part alone. Default: learned.",
@@ -124,7 +124,7 @@ class SensorConfig:
         float,
         "The starting value of how much older a fix is than its stamp, in seconds.",
         limits=(-5.0, 5.0),
-        sensor_types=("gps",),
+        sensor_types=("gps", "gps_velocity"),
     )
     weights: list[float] | None = _numbers(
         "Observe this weighted sum of the model's states: one row of H.", sensor_types=("scalar",)
@@ -199,6 +199,16 @@ class LinearConfig:
 
 
 @dataclass
+class Inertial:
+    constraint: str = _setting(
+        "auto",
+        str,
+        "For `inertial`: `wheeled` moves the way it faces. `auto` is that where there is an odometry.",
+        choices=("auto", "wheeled", "none"),
+    )
+
+
+@dataclass
 class Features:
     gps_drift: bool = _feature("Model GPS error as a slow drift plus white noise.")
     gps_lag: bool = _feature("Learn how much older a fix is than its stamp.")
@@ -235,5 +245,6 @@ class Config:
     command: CommandConfig = field(default_factory=CommandConfig)
     particles: Particles = field(default_factory=Particles)
     linear: LinearConfig = field(default_factory=LinearConfig)
+    inertial: Inertial = field(default_factory=Inertial)
     features: Features = field(default_factory=Features)
     sensors: dict[str, SensorConfig] = field(default_factory=dict)

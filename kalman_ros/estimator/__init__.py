@@ -1,1 +1,1 @@
-"""The one estimator: time order and rewind, commands, sensor health. It reads no clock and does no I/O."""
+"""The one estimator: time order and rewind, the monitor, the bank. It reads no clock and does no I/O."""

@@ -2,87 +2,118 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
-from kalman_ros.estimator.engine import Engine
+from kalman_ros.estimator.core import Core
 from kalman_ros.estimator.health import LEAST_OUTAGE, Health
 from kalman_ros.estimator.stamps import StampJudge
+from kalman_ros.estimator.state import State
 from kalman_ros.estimator.timeline import Timeline
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError
-from kalman_ros.records import INVALID, LATE, Record
+from kalman_ros.formats.wire.messages import Message
 from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.sensors.rates import LONGEST_GAP
+from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 
 
 class Channel:
-    """Decodes, checks and times each message, queues it, and closes its record once it has been fused."""
+    """Checks and times each message, hands it to the streams and the timeline, and closes its record."""
 
     def __init__(
         self,
         sensor: Sensor,
         rank: int,
-        engine: Engine,
+        core: Core,
         timeline: Timeline,
         health: Health,
         listeners: list[Callable[[Record], None]],
     ) -> None:
         self.sensor, self.health = sensor, health
-        self._rank, self._engine, self._timeline, self._listeners = rank, engine, timeline, listeners
-        self._history = sensor.body.config.history
-        self._slack = sensor.body.slack if sensor.is_rate else 0.0
+        self._rank, self._core, self._timeline, self._listeners = rank, core, timeline, listeners
+        self._history = sensor.rig.config.history
         self.stamps = StampJudge(self._history, sensor.report)
+        self._observers = [(core.parts.observers.index(each), each.quantities) for each in sensor.observers]
+        self._sources = [core.parts.sources.index(each) for each in sensor.sources if each.stream is sensor.stream]
         self._open: set[Record] = set()
 
     def receive(self, kind: str, data: bytes, arrival: float) -> None:
-        sensor, health = self.sensor, self.health
-        record = Record(sensor.name, arrival, sensor.configured)
-        self._open.add(record)
         try:
             message = DECODERS[kind](data)
         except DecodeError:
-            self._refuse(record, INVALID, "undecodable", {})
-            return
-        if message.stamp is not None:
-            record.lag = arrival - message.stamp
+            self._refuse(Record(self.sensor.name, arrival, self.sensor.configured), INVALID, "undecodable", {})
+        else:
+            self.take(message, arrival)
+
+    def take(self, message: Message, arrival: float) -> Record:
+        sensor, health, timeline, stamp = self.sensor, self.health, self._timeline, message.stamp
+        record = Record(sensor.name, arrival, sensor.configured)
+        readings = record.readings
+        if stamp is not None:
+            record.lag = arrival - stamp
         try:
             sensor.read(message, record)
-            if not record.readings:
+            streams = sensor.streams_of(readings)
+            observers = [index for index, quantities in self._observers if not readings.keys().isdisjoint(quantities)]
+            if not (streams or observers):
                 raise Invalid("nothing_measured")
         except Invalid as invalid:
             if invalid.code != "repeated_fix":
-                self.stamps.time_of(message.stamp, arrival)  # a wrong clock is worth naming all the same
-            self._refuse(record, INVALID, invalid.code, invalid.details)
-            return
+                self.stamps.time_of(stamp, arrival)  # a wrong clock is worth naming all the same
+            return self._refuse(record, INVALID, invalid.code, invalid.details)
         except (ArithmeticError, ValueError):
-            self._refuse(record, INVALID, "not_finite", {})
-            return
-        time = record.time = self.stamps.time_of(message.stamp, arrival)
-        if arrival - time > self._history or time < self._timeline.horizon:
-            self._refuse(record, LATE, "late", {"lag": arrival - time})
-            return
-        if (gap := arrival - health.last_usable) > LEAST_OUTAGE and health.outage_after < gap < math.inf:
+            return self._refuse(record, INVALID, "not_finite", {})
+        time = record.time = self.stamps.time_of(stamp, arrival, bool(streams))
+        if arrival - time > self._history or time < timeline.horizon:
+            return self._refuse(record, LATE, "late", {"lag": arrival - time})
+        if (
+            (gap := arrival - health.last_usable) > LEAST_OUTAGE
+            and health.outage_after < gap < math.inf
+            and not sensor.is_sparse
+        ):
             health.longest_outage = max(health.longest_outage, gap)
             sensor.report("outage", gap=health.longest_outage)
         health.last_usable = arrival
-        record.time = time = self._timeline.place(time)
-        self._timeline.add(time, self._rank, self._fuse, record)
-
-    def _fuse(self, record: Record, first: bool) -> None:
-        engine = self._engine
-        if not first:
-            record = record.blank_copy()  # the verdict that was published stands
-        if engine.time is None or record.time - engine.time > self._slack:
-            engine.move_to(record.time)
-        for aid in self.sensor.aids:
-            aid.apply(record)
-        if first:
+        time = record.time = timeline.place(time)
+        for stream in streams:
+            if not stream.times[1:2] <= [time] or time - stream.times[-1] > LONGEST_GAP:
+                timeline.add(time, 0, _unchanged)  # a step starts where its increments do
+            sample, changed_from = stream.add(time, readings)
+            if changed_from <= timeline.state.time + 1e-3:
+                timeline.rewind(changed_from)
+            if stream is sensor.stream:
+                trusts, rate = timeline.state.verdicts.trusts, sample.rates[0]
+                is_spike = rate is not None and rate.spikes > 0
+                is_aside = trusts[self._sources[0]].is_aside and all(
+                    trusts[index].is_aside or not sample.rates[slot] for slot, index in enumerate(self._sources)
+                )
+                record.verdict = REJECTED if is_spike or is_aside else FUSED
+                record.reason, record.deferred = (
+                    sample.reason or "outlier" * is_spike,
+                    partial(sensor.parts, sample, time),
+                )
+            elif not observers and len(streams) == 1:
+                record.verdict = FUSED
+        if observers:
+            self._open.add(record)
+            timeline.add(time, self._rank, partial(self._fuse, observers, record))
+        else:
             self._close(record)
+        return record
 
-    def _refuse(self, record: Record, verdict: str, code: str, details: dict[str, Any]) -> None:
+    def _fuse(self, observers: list[int], record: Record, state: State) -> State:
+        if record not in self._open:  # after a rewind, the verdict that was published stands
+            return self._core.observe(state, observers, record.blank_copy())
+        state = self._core.observe(state, observers, record)
+        self._open.discard(record)
+        self._close(record)
+        return state
+
+    def _refuse(self, record: Record, verdict: str, code: str, details: dict[str, object]) -> Record:
         record.verdict, record.reason, record.details = verdict, code, details
         self._close(record)
+        return record
 
     def _close(self, record: Record) -> None:
-        self._open.discard(record)
         if record.reason:
             self.sensor.report(record.reason, **(record.details or {}))
         self.health.count(record)
@@ -94,3 +125,8 @@ class Channel:
         for record in sorted(self._open, key=lambda record: record.arrival):
             record.verdict = LATE
             self._close(record)
+        self._open.clear()
+
+
+def _unchanged(state: State) -> State:
+    return state

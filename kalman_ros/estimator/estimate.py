@@ -1,32 +1,38 @@
 """What the estimator answers."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.kinematics import Kinematics
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import Array
+from kalman_ros.models.kinematics import Kinematics
+from kalman_ros.models.platform import Platform
+
+
+class Setting(NamedTuple):
+    """What it takes, besides a mean and a covariance, to describe one moment."""
+
+    platform: Platform
+    names: tuple[str, ...]
+    status: str
+    direction: float
+    datum: Datum | None
 
 
 class Estimate:
     """The state at one time. The pose and the place on Earth are worked out only if asked for."""
 
-    def __init__(
-        self, time: float, status: str, mean: Array, covariance: Array, body: Body, outlook: Any, datum: Datum | None
-    ) -> None:
-        self.time, self.status, self.mean, self.covariance = time, status, mean, covariance
-        self.body, self.outlook, self.datum = body, outlook, datum
-        self._kinematics: Kinematics | None = None
+    __slots__ = ("_kinematics", "covariance", "datum", "mean", "names", "platform", "setting", "status", "time")
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.body.public_names
+    def __init__(self, time: float, mean: Array, covariance: Array, setting: Setting) -> None:
+        self.time, self.mean, self.covariance, self.setting = time, mean, covariance, setting
+        self.platform, self.names, self.status, _, self.datum = setting
+        self._kinematics: Kinematics | None = None
 
     @property
     def kinematics(self) -> Kinematics:
         if self._kinematics is None:
-            self._kinematics = self.body.kinematics(self.mean, self.covariance, self.outlook)
+            self._kinematics = self.platform.kinematics(self.mean, self.covariance, self.setting.direction)
         return self._kinematics
 
     @property
@@ -34,5 +40,5 @@ class Estimate:
         """Latitude and longitude, where they are known."""
         if self.datum is None:
             return None
-        latitude, longitude = self.datum.to_geographic(*self.body.place(self.mean, self.covariance, self.outlook))
+        latitude, longitude = self.datum.to_geographic(*self.platform.place(self.mean))
         return None if math.isnan(latitude) else (latitude, longitude)

@@ -3,43 +3,48 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from kalman_ros.bodies.base import NEVER
-from kalman_ros.bodies.factory import apply_process_noise, make_body
 from kalman_ros.config.schema import Config
 from kalman_ros.estimator.channel import Channel
-from kalman_ros.estimator.engine import LONGEST_STEP, Engine
-from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.core import UNPLACED_VARIANCE, Core
+from kalman_ros.estimator.estimate import Estimate, Setting
 from kalman_ros.estimator.health import Health
+from kalman_ros.estimator.learned import Learned, learned, warm
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.platforms import apply_process_noise
 from kalman_ros.estimator.stamps import StampJudge
+from kalman_ros.estimator.state import State
 from kalman_ros.estimator.timeline import Timeline
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError, decode_transforms
-from kalman_ros.formats.wire.messages import Motion, Scalar
+from kalman_ros.formats.wire.messages import Scalar
 from kalman_ros.geo.datum import Datum
 from kalman_ros.geo.route import Route
+from kalman_ros.maths import Array, square_root
+from kalman_ros.models.platform import Status
 from kalman_ros.problems import Problem, Problems
-from kalman_ros.records import Record
-from kalman_ros.sensors.base import Surroundings
 from kalman_ros.sensors.gps import DatumMoved
 from kalman_ros.sensors.mounting import StaticFrames
-from kalman_ros.sensors.registry import SENSOR_TYPES
+from kalman_ros.sensors.observer import NEVER
+from kalman_ros.sensors.rates import LONGEST_GAP, LONGEST_JOIN
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Surroundings
 
 COMMAND_TYPES = (kinds.TWIST, kinds.TWIST_STAMPED, kinds.ACCEL, kinds.ACCEL_STAMPED, kinds.FLOAT)
 CLOCK_BACK = 0.5
 """A clock that goes back by less than this is being corrected, and is simply waited for."""
 CLOCK_LEAP = 600.0
 _HORIZON_MARGIN = 0.25  # a message may have arrived a little before the tick that takes it
-_UNPLACED_VARIANCE = 1e6
+_FOUND_VARIANCE = 0.25**2  # rad²
+_TIDYING_INTERVAL = 0.5
 
 
 class Estimator:
     """Is handed messages with their arrival times, and asked for the estimate at a time."""
 
-    def __init__(self, config: Config, route: Route | None = None) -> None:
+    def __init__(self, config: Config, route: Route | None = None, start_from: Learned | None = None) -> None:
         self.config, self._route = config, route
         self.problems = Problems()
         self.surroundings = Surroundings(self.problems, StaticFrames(config.frames.base))
@@ -52,28 +57,38 @@ class Estimator:
         datum = Datum(*config.datum) if config.datum else route.own_datum() if route else None
         self.surroundings.datum, self.surroundings.datum_is_automatic = datum, datum is None
         self._build()
+        if start_from:
+            self.timeline.state = warm(self.parts, self.timeline.state, start_from)
 
     def _build(self) -> None:
         config, surroundings = self.config, self.surroundings
-        body = self.body = make_body(config, self._route.track(surroundings.datum) if self._route else None)
-        sensors = [SENSOR_TYPES[item.type](name, item, body, surroundings) for name, item in config.sensors.items()]
-        body.has_global_sensor = any(sensor.is_global for sensor in sensors)
-        for sensor in sensors:
-            sensor.add_aids()
-        body.start()
-        apply_process_noise(body)
-        self.engine = Engine(body)
-        # A cloud of particles is too large to keep at every message.
-        self.timeline = Timeline(self.engine, 0.25 if config.filter == "particle" else 0.015, config.features.rewind)
-        # Among messages with one stamp, a gyro goes before the wheels that are checked against it, and fixes last.
-        ranked = sorted(sensors, key=lambda sensor: (sensor.is_global, sensor.settings.type != "imu"))
+        parts = self.parts = Parts(config, self._route.track(surroundings.datum) if self._route else None, surroundings)
+        self.platform, self.names = parts.platform, parts.names
+        for sensor in parts.sensors:
+            sensor.apply_settings()
+        self.core = Core(parts)
+        self.timeline = Timeline(self.core, config.features.rewind)
+        # Among messages with one stamp, headings and velocities go before the positions that they help to explain.
+        ranked = sorted(parts.sensors, key=lambda sensor: sensor.is_global)
         self.channels = {
             sensor.name: Channel(
-                sensor, ranked.index(sensor), self.engine, self.timeline, self.health[sensor.name], self.listeners
+                sensor, 1 + ranked.index(sensor), self.core, self.timeline, self.health[sensor.name], self.listeners
             )
-            for sensor in sensors
+            for sensor in parts.sensors
         }
         self._command_stamps = StampJudge(config.history, partial(self.problems.report, "command"))
+        self._tidied_at = NEVER
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the position has been tied to the map."""
+        return self.timeline.state.is_anchored
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether any of the pose is in the map, if only a height."""
+        state, height = self.timeline.state, self.platform.index("z")
+        return state.is_anchored or (not self.platform.position_states and height in state.seeded)
 
     def restart(self) -> None:
         """Forget the estimate and the calibration. The datum, the static frames and the counts stay."""
@@ -84,7 +99,7 @@ class Estimator:
 
     def apply_settings(self) -> None:
         """Take up a change of the parameters that may change while running."""
-        apply_process_noise(self.body)
+        apply_process_noise(self.config, self.platform.model)
         for channel in self.channels.values():
             channel.sensor.apply_settings()
 
@@ -108,25 +123,24 @@ class Estimator:
             self.restart()
         elif step < 0:
             return
-        elif step > CLOCK_LEAP and self.engine.time is not None:
+        elif step > CLOCK_LEAP and self.timeline.state.time > NEVER:
             self.problems.report("filter", "clock_forward", jump=step)
             self._skip(now)
         self._now = self.problems.now = now
 
     def _skip(self, now: float) -> None:
         """Leap over time that did not pass, or that nothing was watching."""
-        self.advance(self._now)
-        with self.body.edit() as edit:
-            for state in self.body.position_states():
-                edit.widen(state, _UNPLACED_VARIANCE)
+        self.advance(math.inf)
         self.timeline.forget_before(math.inf)
-        self.timeline.horizon, self.engine.time = now - self.config.history - _HORIZON_MARGIN, now
+        self.timeline.horizon = now - self.config.history - _HORIZON_MARGIN
+        self.timeline.state = self.core.skip(self.timeline.state, now)
 
     def receive(self, sensor: str, kind: str, data: bytes, arrival: float) -> None:
         """Take the CDR bytes of a message of the ROS type `kind`."""
         try:
             self.channels[sensor].receive(kind, data, arrival)
         except DatumMoved:
+            self.health[sensor].count(Record(sensor, arrival, frozenset()))
             self.problems.report(sensor, "new_datum")
             self.set_datum(None)
 
@@ -143,13 +157,17 @@ class Estimator:
         time = self._command_stamps.time_of(message.stamp or None, arrival)  # many teleop nodes leave it zero
         if time < max(self.timeline.horizon, arrival - self.config.history):
             self.problems.report("command", "late", lag=arrival - time)
-        else:
-            self.timeline.add(time, len(self.channels), self._command, (time, message, self.surroundings.odometry_yaw))
-
-    def _command(self, command: tuple[float, Motion | Scalar, float], first: bool) -> None:
-        time, message, self.body.odometry_yaw = command
-        if not self.engine.command(time, message) and first:
+            return
+        control, targets = self.platform.command(message, self.surroundings.odometry_yaw)
+        if control is None and not targets:
             self.problems.report("command", "command_ignored")
+            return
+        timeline = self.timeline
+        time = timeline.place(time)
+        if not self.parts.commands.is_recent(time):
+            timeline.add(time, 0, lambda state: state)  # a step starts where the commands do
+        self.parts.commands.add(time, control, targets)
+        timeline.rewind(time)
 
     def receive_static_transforms(self, data: bytes) -> None:
         try:
@@ -162,74 +180,100 @@ class Estimator:
         self, time: float, x: float, y: float, yaw: float, covariance: tuple[float, float, float, float]
     ) -> None:
         """Put the robot here. `covariance` is xx, xy, yy and that of the yaw."""
-
-        def run(_: Any, __: bool) -> None:
-            self.engine.move_to(time)
-            self.body.set_pose(x, y, yaw, covariance)
-
-        self.timeline.add(time, len(self.channels) + 1, run, None)
+        self.timeline.add(time, len(self.channels) + 1, lambda state: self.core.set_pose(state, x, y, yaw, covariance))
 
     # Output
 
     def advance(self, until: float) -> None:
-        """Fuse everything that happened by `until`."""
+        """Fuse everything that happened by `until`. Infinity stands for the last message."""
+        timeline = self.timeline
         try:
-            self.timeline.run_until(until)
-            horizon = min(until, self._now - self.config.history - _HORIZON_MARGIN)
-            self.timeline.forget_before(horizon)
-            engine = self.engine
-            # In a silence, keep up in the same steps that one long prediction would take.
-            while engine.time is not None and engine.time + LONGEST_STEP < horizon:
-                engine.move_to(engine.time + LONGEST_STEP)
+            timeline.run_until(until if until < math.inf else max(timeline.last_event, self._now))
         except Exception as error:  # a user's model can raise anything, and the robot still needs a node
             self.give_up(error)
+            return
+        horizon = timeline.horizon = min(until, self._now - self.config.history - _HORIZON_MARGIN)
+        if not 0 <= horizon - self._tidied_at < _TIDYING_INTERVAL:
+            self._tidied_at = horizon
+            # A slow reading changes the increments since the one before it.
+            timeline.forget_before(horizon - LONGEST_JOIN)
+            oldest = timeline.state_at(NEVER).time - LONGEST_GAP - 1.0
+            self.parts.commands.forget_before(oldest)
+            for stream in (stream for sensor in self.parts.sensors for stream in sensor.streams):
+                stream.forget_before(oldest)
 
     def estimate(self, now: float) -> Estimate | None:
         """Return the estimate at `now`, from what has arrived so far: None until there is one."""
         self.set_clock(now)
         self.advance(now)
-        if self.engine.time is None:
+        return self._peek(self.timeline.state, now)
+
+    def recall(self, time: float) -> Estimate | None:
+        """Return the estimate for a time in the recent past, if it is still known."""
+        return None if time < self.timeline.horizon else self._peek(self.timeline.state_at(time), time)
+
+    def _peek(self, state: State, time: float) -> Estimate | None:
+        if state.time == NEVER:
             return None
         try:
-            mean, covariance = self.engine.peek(now)
+            mean, covariance, status = self.core.peek(state, time)
             if not math.isfinite(mean.dot(mean) + np.vdot(covariance, covariance)):
                 raise FloatingPointError("it is not finite")
         except Exception as error:
             self.give_up(error)
             return None
-        return self.describe(now, mean, covariance, self.moment(now))
+        return self.describe(time, mean, covariance, status, self.setting(state, time, covariance))
 
-    def recall(self, time: float) -> Estimate | None:
-        """Return the filter's own state from about this time in the recent past, if it still has one."""
-        if time < self.timeline.horizon:
-            return None
-        engine, present = self.engine, self.engine.snapshot()
-        engine.restore(self.timeline.checkpoint_near(time) or present)
-        belief, then = self.body.belief, engine.time
-        past = None if then is None else self.describe(then, belief.mean, belief.covariance, self.moment(then))
-        engine.restore(present)
-        return past
+    def learned(self) -> Learned:
+        """Return the calibration that another estimator of the same robot can start from."""
+        return learned(self.parts, self.timeline.state)
+
+    def particles(self, most: int) -> list[tuple[float, float]]:
+        """Return the places of some of the likeliest hypothesis's particles, if the filter has any."""
+        best, size = self.timeline.state.bank[0], self.platform.size
+        if best.cloud is None:
+            return []
+        offsets = square_root(best.covariance[:size, :size]).dot(
+            best.cloud[:, :: math.ceil(best.cloud.shape[1] / most)]
+        )
+        states = [self.platform.plus(best.mean[:size], offset) for offset in offsets.T]
+        return [
+            self.platform.place(state) if self.platform.position_states else (state.item(0), 0.0) for state in states
+        ]
 
     def give_up(self, error: Exception) -> None:
         """Say what went wrong, and start again."""
         self.problems.report("filter", "diverged", cause=f"{type(error).__name__}: {error}")
         self.restart()
 
-    def moment(self, now: float) -> tuple[Any, ...]:
-        """Return what `describe` needs to know about the present, besides the state."""
-        body, surroundings = self.body, self.surroundings
-        placed = body.anchored or surroundings.datum_is_automatic or not body.has_global_sensor
-        status = body.status(now) if placed else "waiting"
-        return body, status, body.outlook(), surroundings.datum if body.anchored else None
+    def setting(self, state: State, time: float, covariance: Array) -> Setting:
+        surroundings, yaw = self.surroundings, self.platform.yaw
+        if time - state.fix_time < LONGEST_GAP:
+            is_searching = (
+                yaw is not None
+                and state.is_anchored
+                and covariance.item(yaw, yaw) > _FOUND_VARIANCE
+                and len(state.bank) > 1
+            )
+            status = "finding heading" if is_searching else "tracking"
+        elif (
+            state.is_anchored
+            or surroundings.datum_is_automatic
+            or not any(sensor.is_global for sensor in self.parts.sensors)
+        ):
+            status = "dead reckoning"
+        else:
+            status = "waiting"
+        datum = surroundings.datum if state.is_anchored else None
+        return Setting(self.platform, self.names, status, state.bank[0].claims.direction, datum)
 
     @staticmethod
-    def describe(time: float, mean: Any, covariance: Any, moment: tuple[Any, ...]) -> Estimate:
-        body, status, outlook, datum = moment
-        mean, covariance = body.public(mean, covariance, outlook)
-        if status == "waiting":  # the map is fixed, and nothing has yet said where in it the robot is
-            covariance = covariance.copy()
-            covariance[body.position_states(), body.position_states()] += _UNPLACED_VARIANCE
-        return Estimate(time, status, mean, covariance, body, outlook, datum)
+    def describe(time: float, mean: Array, covariance: Array, status: Status, setting: Setting) -> Estimate:
+        mean, covariance = setting.platform.public(mean, covariance, status)
+        if setting.status == "waiting":  # the map is fixed, and nothing has yet said where in it the robot is
+            covariance, states = covariance.copy(), setting.platform.position_states
+            covariance[states, states] += UNPLACED_VARIANCE
+        return Estimate(time, mean, covariance, setting)
 
     def warnings(self) -> list[Problem]:
         """Return the problems seen so far."""
@@ -237,4 +281,8 @@ class Estimator:
         judges = [channel.stamps for channel in self.channels.values()]
         if any(judge.on_other_clock for judge in judges) and not any(judge.on_this_clock for judge in judges):
             problems.report("filter", "all_other_clock")
+        for name, channel in self.channels.items():
+            health = channel.health
+            if channel.sensor.sources and health.outage_after < (gap := self._now - health.last_arrival) < math.inf:
+                problems.report(name, "outage", gap=max(gap, health.longest_outage))
         return list(problems.seen.values())

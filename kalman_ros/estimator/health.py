@@ -1,7 +1,7 @@
 """How one sensor is doing."""
 
-from kalman_ros.bodies.base import NEVER
-from kalman_ros.records import VERDICTS, Record
+from kalman_ros.sensors.observer import NEVER
+from kalman_ros.sensors.records import VERDICTS, Record
 
 LEAST_OUTAGE = 5.0
 

@@ -2,10 +2,10 @@
 
 import math
 
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.kinematics import Kinematics, planar_covariance
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, rotate, wrap
+from kalman_ros.models.kinematics import Kinematics, planar_covariance
+from kalman_ros.models.platform import Platform
 
 _LONGEST_STEP = 5.0
 _CERTAIN = (1e-9, 0.0, 1e-9, 0.0, 0.0, 1e-9)
@@ -16,9 +16,9 @@ _YAW_SLIP = 1e-4  # rad² for each metre or radian
 class LocalOdometry:
     """Adds up the calibrated twist, which no fix can make jump."""
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, platform: Platform) -> None:
         # Such a model's heading is only the direction of its velocity, and may flip at a stop.
-        self._in_map_axes = body.index("yaw") is None and body.index("vx") is not None
+        self._in_map_axes = platform.index("yaw") is None and platform.index("vx") is not None
         self.pose = ORIGIN
         self._last: tuple[float, Kinematics] | None = None
         self._covariance = _CERTAIN

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from functools import cache
 from struct import Struct
 
-from kalman_ros.bodies.kinematics import Kinematics
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
 from kalman_ros.formats.wire.messages import Fix, Pose, Transform
-from kalman_ros.maths import heading_quaternion
-from kalman_ros.records import Record
+from kalman_ros.models.kinematics import Kinematics
+from kalman_ros.sensors.records import Record
 
 _FIX, _COVARIANCE_KNOWN = 0, 3
 _ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
@@ -32,9 +31,9 @@ def _layout(frames: tuple[str, ...], doubles: int, skipped: int = 0) -> tuple[St
 
 def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: str) -> bytes:
     layout, names = _layout((frame, child_frame), 85)
-    x, y, z, yaw, pose_covariance, speed, side_speed, vz, yaw_rate, twist_covariance = motion
-    pose = (x, y, z, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2), *pose_covariance)
-    twist = (speed, side_speed, vz, 0.0, 0.0, yaw_rate, *twist_covariance)
+    x, y, z, _, pose_covariance, speed, side_speed, vz, yaw_rate, twist_covariance, _, roll_rate, pitch_rate = motion
+    pose = (x, y, z, *motion.orientation, *pose_covariance)
+    twist = (speed, side_speed, vz, roll_rate, pitch_rate, yaw_rate, *twist_covariance)
     return layout.pack(LITTLE_ENDIAN, *divmod(stamp_ns, 1_000_000_000), names, *pose, *twist)
 
 
@@ -47,7 +46,7 @@ def transforms_bytes(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
 
 
 def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
-    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), heading_quaternion(motion.yaw), motion.pose_covariance)
+    pose = Pose(0.0, frame, (motion.x, motion.y, motion.z), motion.orientation, motion.pose_covariance)
     return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
 
 

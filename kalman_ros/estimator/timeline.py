@@ -1,80 +1,99 @@
 """Events in the order in which they happened, whatever order they came in."""
 
+import math
+from bisect import insort
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
-from kalman_ros.bodies.base import NEVER
-from kalman_ros.estimator.engine import Engine
+from kalman_ros.estimator.core import Core
+from kalman_ros.estimator.state import State
+from kalman_ros.sensors.observer import NEVER
 
-_SPARSE_SPACING, _REWINDS_LAST = 0.09, 2.0
+_SLACK = 0.06  # s: rates are usually a little late, and a step that waits for them need not be taken twice
 
-Event = tuple[float, int, int, Callable[[Any, bool], None], Any]
-"""Time, the rank of its source, a serial number, and a function with its argument.
 
-The function is also told whether this is the event's first run.
-"""
+class Event(NamedTuple):
+    time: float
+    rank: int
+    """Orders the events of one time."""
+    serial: int
+    run: Callable[[State], State]
+
+
+class _Entry(NamedTuple):
+    time: float
+    event: Event | None
+    before: State
 
 
 class Timeline:
-    """Runs events in time order. One that comes late rewinds the engine, and the later ones run again."""
+    """Steps fall at the events, and at fixed times after them. So what comes late changes nothing but the cost."""
 
-    def __init__(self, engine: Engine, checkpoint_spacing: float, rewinds: bool) -> None:
-        self._engine, self._spacing, self._rewinds = engine, checkpoint_spacing, rewinds
+    def __init__(self, core: Core, rewinds: bool) -> None:
+        self._core, self._rewinds = core, rewinds
+        self.state = core.start()
         self._waiting: list[Event] = []
-        self._done: deque[tuple[Any, list[Event]]] = deque()  # a checkpoint, and the events run since
-        self._serial, self._rewound_at = 0, NEVER
-        self.horizon = NEVER
+        self._done: deque[_Entry] = deque()
+        self._serial, self._next_step = 0, (self.state, math.inf)
+        self._now = self.horizon = NEVER
         """Nothing older than this can be taken in any more."""
+        self.on_step: Callable[[State], State] | None = None
+        """Is given each new state, for the smoother."""
 
     def place(self, time: float) -> float:
-        """Return when an event of this time will run: without rewinding, no earlier than the last."""
-        return time if self._rewinds or not self._done else max(time, self._done[-1][1][-1][0])
+        """Return when something of this time will take effect: without rewinding, no earlier than the present."""
+        return time if self._rewinds else max(time, self._now)
 
-    def add(self, time: float, rank: int, run: Callable[[Any, bool], None], argument: Any) -> None:
+    def add(self, time: float, rank: int, run: Callable[[State], State]) -> None:
         self._serial += 1
-        self._waiting.append((time, rank, self._serial, run, argument))
+        self.rewind(time, rank)
+        insort(self._waiting, Event(time, rank, self._serial, run))
+
+    def rewind(self, time: float, rank: int = -1) -> None:
+        """Undo all from this time on, since something has changed there."""
+        done = self._done
+        while self._rewinds and done and (last := done[-1]).time >= time:
+            if last.time == time and last.event is not None and last.event.rank <= rank:
+                break
+            self.state = done.pop().before
+            if last.event is not None:
+                insort(self._waiting, last.event)
 
     def run_until(self, now: float) -> None:
-        """Run every event that is due. Any stamped later than `now` waits."""
-        due = self._waiting
-        if not due:
-            return
-        due.sort()
-        self._waiting = []
-        while due and due[-1][0] > now:
-            self._waiting.append(due.pop())
-        done, engine = self._done, self._engine
-        again: set[int] = set()
-        if due and self._rewinds and done and done[-1][1][-1] > due[0]:
-            first = due[0]
-            while done and done[-1][1][-1] > first:
-                checkpoint, events = done.pop()
-                again.update(event[2] for event in events)
-                due += events
-            engine.restore(checkpoint)
-            due.sort()
-            self._rewound_at = now
-        # Checkpoints cost time too, so they are close together only while there are rewinds to shorten.
-        spacing = self._spacing if now - self._rewound_at < _REWINDS_LAST else max(self._spacing, _SPARSE_SPACING)
-        for event in due:
-            if not done or event[0] - done[-1][1][0][0] >= spacing:
-                done.append((engine.snapshot() if self._rewinds else None, [event]))
+        """Run every event that is due, and the steps between. Any stamped later than `now` waits."""
+        core, waiting, self._now = self._core, self._waiting, now
+        while True:
+            state = self.state
+            if self._next_step[0] is not state:
+                self._next_step = (state, math.inf if state.time == NEVER else state.time + core.step_length(state))
+            step = self._next_step[1]
+            if waiting and waiting[0].time <= min(now, step + 1e-3):
+                event = waiting.pop(0)
+                self._done.append(_Entry(event.time, event, state))
+                self.state = event.run(core.predict(state, event.time))
+            elif step <= now - _SLACK or (waiting and waiting[0].time <= now):
+                self._done.append(_Entry(step + 1e-3, None, state))
+                self.state = core.predict(state, step)
             else:
-                done[-1][1].append(event)
-            event[3](event[4], event[2] not in again)
+                return
+            if self.on_step is not None:
+                self.state = self.on_step(self.state)
 
     def forget_before(self, horizon: float) -> None:
-        self.horizon = horizon
         done = self._done
-        while done and done[0][1][-1][0] < horizon:
+        while done and done[0].time < horizon:
             done.popleft()
 
-    def checkpoint_near(self, time: float) -> Any:
-        """Return a snapshot from just after `time`, or None where the present is nearest."""
-        found = None
-        for checkpoint, events in reversed(self._done):
-            if events[0][0] <= time:
+    def state_at(self, time: float) -> State:
+        """Return the latest state that is no later than this time, or else the oldest there is."""
+        state = self.state
+        for entry in reversed(self._done):
+            if state.time <= time:
                 break
-            found = checkpoint
-        return found
+            state = entry.before
+        return state
+
+    @property
+    def last_event(self) -> float:
+        return self._waiting[-1].time if self._waiting else self.state.time

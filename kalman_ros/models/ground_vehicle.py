@@ -2,7 +2,6 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -45,9 +44,9 @@ class GroundVehicle(Model):
         half_turn = (moved[YAW_RATE] + control[1] * dt / 2) * dt / 2
         chord = np.sinc(half_turn / math.pi) * dt
         course = moved[YAW] + half_turn
-        along, across = self._velocity(moved, moved[SPEED] + control[0] * dt / 2)
-        moved[X] += chord * (along * np.cos(course) - across * np.sin(course))
-        moved[Y] += chord * (along * np.sin(course) + across * np.cos(course))
+        way = chord * (moved[SPEED] + control[0] * dt / 2)
+        moved[X] += way * np.cos(course)
+        moved[Y] += way * np.sin(course)
         moved[YAW] += 2 * half_turn
         moved[SPEED] += control[0] * dt
         moved[YAW_RATE] += control[1] * dt
@@ -59,22 +58,13 @@ class GroundVehicle(Model):
     def noise(self, state: Array, dt: float) -> Array:
         return self._linearise(state, self.idle_control(), dt)[2]
 
-    def _velocity(self, state: Any, speed: Any) -> tuple[Any, Any]:
-        """Return the velocity along and across the direction `yaw`."""
-        return speed, 0.0
-
     def _linearise(self, state: Array, control: Array, dt: float) -> tuple[Array, Array, Array]:
-        return self._arc(state, control, dt, 0.0, 1.0, 0.0, 1.0)[:3]
+        return self._arc(state, control, dt, 0.0, self.acceleration_noise, self.yaw_acceleration_noise)
 
     def _arc(
-        self, state: Array, control: Array, dt: float, side: float, real: float, imaginary: float, agility: float
-    ) -> tuple[Array, Array, Array, float, float]:
-        """Do `move`, its Jacobian and its noise in plain floats: this runs for nearly every message.
-
-        The velocity (speed, side) is turned by yaw and multiplied by the complex number
-        (real, imaginary). `agility` scales the random accelerations. Also returns the way that
-        one m/s along `yaw` would cover.
-        """
+        self, state: Array, control: Array, dt: float, side: float, speed_noise: float, turn_noise: float
+    ) -> tuple[Array, Array, Array]:
+        """Do `move`, its Jacobian and its noise in plain floats, with a sideways speed: this runs on every tick."""
         x, y, yaw, speed, yaw_rate = state[:5].tolist()
         acceleration, yaw_acceleration = control.tolist()
         half_turn = (yaw_rate + yaw_acceleration * dt / 2) * dt / 2
@@ -83,8 +73,7 @@ class GroundVehicle(Model):
         else:
             chord = math.sin(half_turn) / half_turn
             chord_slope = (math.cos(half_turn) - chord) / half_turn
-        cos, sin = math.cos(yaw + half_turn), math.sin(yaw + half_turn)
-        ahead_x, ahead_y = cos * real - sin * imaginary, sin * real + cos * imaginary
+        ahead_x, ahead_y = math.cos(yaw + half_turn), math.sin(yaw + half_turn)
         mean_speed = speed + acceleration * dt / 2
         vx, vy = mean_speed * ahead_x - side * ahead_y, mean_speed * ahead_y + side * ahead_x
         reach, half_square = chord * dt, dt * dt / 2
@@ -97,8 +86,7 @@ class GroundVehicle(Model):
 
         # White noise integrated exactly along a straight line. A heading error e moves the end by e (-vy, vx) t.
         travel = math.hypot(speed, side)
-        push = agility * self.acceleration_noise**2 * dt
-        twist = agility * self.yaw_acceleration_noise**2 * dt
+        push, twist = speed_noise**2 * dt, turn_noise**2 * dt
         wobble = self.yaw_noise**2 * dt * min(1.0, 5 * (travel + abs(yaw_rate)))
         slide = self.position_noise**2 * dt * travel
         along, across = push * dt * dt / 3, dt * dt * (twist * dt * dt / 20 + wobble / 3)
@@ -116,7 +104,7 @@ class GroundVehicle(Model):
             twist * dt / 2,
         ))  # fmt: skip
         jacobian, noise = _layouts(len(state))
-        return moved, values[jacobian], values[noise], reach * cos, reach * sin
+        return moved, values[jacobian], values[noise]
 
 
 @cache

@@ -47,15 +47,44 @@ WORDING = {
     "off_track": "fixes are {distance:.0f} m from the track, and are set aside. Check that `track` is this route.",
     "recovered": "the readings kept disagreeing with the estimate, so it was moved to them. "
     "Check for a wrong first fix, a carried robot or slipping wheels.",
-    "heading_lost": "the path driven points another way than the fixes, so the heading is searched again. "
-    "Check sensors' yaw_rate_scale and mounting.",
     "parting": "the fixes and the dead reckoning keep parting, so the covariance is widened. "
     "Look for slipping wheels, reflected signals, or a wrong scale or sign: kalman-ros check finds those.",
-    "turn_mismatch": "the yaw rate is {ratio:.3g} times the gyro's, so one of the two has the wrong sign or unit. "
-    "A left turn is positive, in rad/s. Set that one's yaw_rate_scale: kalman-ros check says which.",
+    "twist_contradicts_pose": "the twist contradicts the pose in the same message, so the pose is used. "
+    "The twist must be signed, and in the child frame.",
+    "frozen": "the gyro is frozen: it repeats the same reading, and is not used. Restart its driver.",
+    "flat": "the {quantity} is stuck at one value while {other} shows otherwise, so it is set aside. "
+    "Look for a dead or frozen sensor, or a driver that rounds to zero.",
+    "unresponsive": "the gyro shows nothing of the turns of {other}, so it is set aside. "
+    "If its z axis is not up, set sensors.{source}.rotation.",
+    "outvoted": "the {quantity} disagrees with {other} and with a third witness, so it is set aside. Check the sensor.",
+    "disputed": "the {quantity} disagrees with {other}, and nothing shows which is right. This one is set aside, "
+    "and the covariance covers both. Look for a blind sensor or slipping wheels.",
+    "wrong_sign": "the yaw rate has the wrong sign, going by {other}, and is corrected. A left turn is positive: "
+    "if this sensor agrees with that, the other one has the wrong sign. Set sensors.{source}.yaw_rate_scale to {value:.5g}.",
+    "wrong_unit": "the yaw rate is in degrees, going by {other}, and its unit is corrected. "
+    "Set sensors.{source}.yaw_rate_scale to {value:.5g}.",
+    "wrong_scale": "the speed reads {ratio:.3g} times what the fixes show{unit}, and is corrected. "
+    "Set sensors.{source}.scale to {value:.3g}.",
+    "mirrored_heading": "the heading turns the other way than the robot, as a north-east-down one does, and is set aside. "
+    "Have the driver follow REP 103, or set sensors.{source}.use to [yaw_rate].",
+    "large_bias": "the gyro has a large bias of {bias:.3f} rad/s, which is corrected. "
+    "Let it calibrate while the robot stands still.",
+    "unsigned_speed": "the speed reads forward while the robot reverses, and is corrected. Have the driver give it a sign.",
+    "antenna_offset": "the antenna swings in turns, as if it sat {x:.2f} m further ahead and {y:.2f} m further left than is "
+    "given, so the estimate is of the antenna. Publish its frame, or set sensors.{source}.offset.",
+    "no_velocity": "a message has no velocity, as receivers send at rest, and is not used. Nothing needs changing.",
     "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
     "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "
     "Check the model and the noise parameters.",
 }
-NOTES = ("unknown_status", "no_altitude", "repeated_fix", "no_covariance", "unknown_frame", "tilted_imu", "no_twist")
+NOTES = (
+    "unknown_status",
+    "no_altitude",
+    "repeated_fix",
+    "no_covariance",
+    "unknown_frame",
+    "tilted_imu",
+    "no_twist",
+    "no_velocity",
+)

@@ -80,10 +80,10 @@ class Diagnostics:
             values["tick median (ms)"] = f"{1e3 * durations[len(durations) // 2]:.3f}"
             values["tick 99th percentile (ms)"] = f"{1e3 * durations[len(durations) * 99 // 100]:.3f}"
         if estimate is not None:
-            for index in range(len(estimate.body.own_names), len(estimate.names)):
+            for index in range(len(estimate.platform.own_names), len(estimate.names)):
                 stddev = math.sqrt(max(estimate.covariance[index, index], 0.0))
                 values[estimate.names[index]] = f"{estimate.mean[index]:.4f} ± {stddev:.4f}"
-        lost_fixes = status == "dead reckoning" and self._estimator.body.anchored
+        lost_fixes = status == "dead reckoning" and self._estimator.is_anchored
         return self._status(
             "filter", status + "." * bool(problems), problems, values, status == "waiting" or lost_fixes
         )

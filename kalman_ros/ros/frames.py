@@ -8,8 +8,8 @@ from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.local import LocalOdometry
 from kalman_ros.formats.wire.messages import Transform
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
+from kalman_ros.geo.rotation import is_rotation, yaw_of
 from kalman_ros.maths import heading_quaternion
-from kalman_ros.sensors.mounting import is_rotation, yaw_of
 from kalman_ros.sensors.odometry import OdometrySensor
 
 _MOST_AHEAD = 0.5  # seconds; a later stamp is on another clock
@@ -21,9 +21,9 @@ class FrameTree:
 
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._frames = estimator, estimator.config.frames
-        body = estimator.body
-        self.local = LocalOdometry(body)
-        self.has_place = bool(body.position_states()) or body.index("z") is not None
+        platform = estimator.platform
+        self.local = LocalOdometry(platform)
+        self.has_place = bool(platform.position_states) or platform.index("z") is not None
         self.root = self._frames.base
         """The frame of the robot that hangs under `odom`."""
         self._root_on_base: PlanarPose | None = None
@@ -38,8 +38,7 @@ class FrameTree:
     @property
     def is_placed(self) -> bool:
         """Whether something has said where in the map the robot is."""
-        body = self._estimator.body
-        return body.anchored or (not body.position_states() and bool(body.seeded))
+        return self._estimator.is_placed
 
     @property
     def odometry_time(self) -> float:

@@ -10,6 +10,7 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import CLOCK_BACK, Estimator
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError
+from kalman_ros.geo.rotation import is_rotation, yaw_of
 from kalman_ros.ros.diagnostics import Diagnostics
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.inbox import Inbox
@@ -17,7 +18,6 @@ from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.outlet import Outlet
 from kalman_ros.ros.transforms import Transforms
 from kalman_ros.sensors.covariance import variances, xy_covariance
-from kalman_ros.sensors.mounting import is_rotation, yaw_of
 
 _GLANCE_INTERVAL = 0.1
 _REPORT_INTERVAL = 0.95

@@ -5,12 +5,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
-from kalman_ros.bodies.train import TrainBody
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.filters.particle import Cloud
 from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.maths import heading_quaternion
-from kalman_ros.records import FUSED, Record
+from kalman_ros.sensors.records import FUSED, Record
 
 PATH_POSES, FIXES, PARTICLES, TRACK_POINTS = 1000, 300, 300, 1000
 _GREEN, _RED, _GREY, _ORANGE = (0.1, 0.8, 0.3), (1.0, 0.15, 0.1), (0.7, 0.7, 0.7), (1.0, 0.6, 0.0)
@@ -57,20 +55,15 @@ class Markers:
     def array(self) -> Any:
         from visualization_msgs.msg import Marker, MarkerArray
 
-        body = self._estimator.body
         markers = [
             self._marker("accepted fixes", Marker.POINTS, _GREEN, 0.3, self._accepted),
             self._marker("rejected fixes", Marker.POINTS, _RED, 0.6, self._rejected),
         ]
-        track = body.track if isinstance(body, TrainBody) else None
+        track = self._estimator.platform.track
         if track is not None:
             thinned = [*track.points[:-1][:: math.ceil(len(track.points) / TRACK_POINTS)], track.points[-1]]
             markers.append(self._marker("track", Marker.LINE_STRIP, _GREY, 0.4, thinned))
-        if isinstance(body.belief, Cloud):
-            shown = body.belief.particles[
-                body.position_states() or [0], :: math.ceil(len(body.belief.weights) / PARTICLES)
-            ]
-            places = [track.place(point[0])[:2] if track else (*point, 0.0)[:2] for point in shown.T.tolist()]
+        if places := self._estimator.particles(PARTICLES):
             markers.append(self._marker("particles", Marker.POINTS, _ORANGE, 0.08, places))
         return MarkerArray(markers=markers)
 

@@ -13,12 +13,12 @@ from kalman_ros.formats.wire.encode import encode
 from kalman_ros.formats.wire.messages import Fix, Transform
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import heading_quaternion
-from kalman_ros.records import Record
 from kalman_ros.ros.fast_path import RawPublisher
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.markers import Markers, Trail
 from kalman_ros.ros.transforms import Transforms
 from kalman_ros.ros.view import POSE_TOPIC, drawable, followed_frame
+from kalman_ros.sensors.records import Record
 
 _TOPICS: dict[str, tuple[str, Any]] = {
     "odometry/filtered": (kinds.ODOMETRY, 10),

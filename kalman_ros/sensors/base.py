@@ -3,57 +3,56 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
-from kalman_ros.aiding.base import Aid
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.train import TrainBody
 from kalman_ros.config.parse import suggestion
-from kalman_ros.config.schema import SENSOR_QUANTITIES, SensorConfig
+from kalman_ros.config.schema import SensorConfig
 from kalman_ros.errors import InputError
 from kalman_ros.formats.wire.messages import Floats
-from kalman_ros.geo.datum import Datum
-from kalman_ros.problems import Problems
-from kalman_ros.records import Readings, Record
+from kalman_ros.geo.rotation import Vector
+from kalman_ros.models.platform import Status
 from kalman_ros.sensors.covariance import variances
-from kalman_ros.sensors.mounting import AT_BASE, Mounting, StaticFrames, configured_mounting
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.mounting import AT_BASE, Mounting, configured_mounting
+from kalman_ros.sensors.observer import Observer
+from kalman_ros.sensors.rates import COMPASS, Law, Sample, Source, Stream, followed
+from kalman_ros.sensors.records import Part, Readings, Record
+from kalman_ros.sensors.rig import Rig
 
+Message = TypeVar("Message")
+MOST_RATES = 6
 _FRAME_PATIENCE = 2.0  # seconds that /tf_static may take to arrive
 _ABSURD = {"speed": 1e3, "side_speed": 1e3, "vx": 1e3, "vy": 1e3, "vz": 1e4, "yaw_rate": 1e3}
+_SHRUGGED = dict.fromkeys(_ABSURD, 999.0)  # odometries that have lost track send zeros with a variance of 9999
 
 
 class Invalid(Exception):
     """A message that cannot be used. The argument is the code of its problem."""
 
-    def __init__(self, code: str, **details: Any) -> None:
+    def __init__(self, code: str, **details: object) -> None:
         super().__init__(code)
         self.code, self.details = code, details
 
 
-@dataclass
-class Surroundings:
-    """What sensors share, and what outlives a restart of the filter."""
+class Sensor(ABC, Generic[Message]):
+    """Checks one topic's messages, and says what they measure.
 
-    problems: Problems
-    frames: StaticFrames
-    datum: Datum | None = None
-    datum_is_automatic: bool = True
-    altitude: float = math.nan
-    odometry_yaw: float = 0.0
-
-
-class Sensor(ABC):
-    """Checks one topic's messages, and owns the aids that fuse what they measure."""
+    Rates go into a stream, whose increments move the estimate. All else goes through observers, which correct it.
+    """
 
     message_types: tuple[str, ...]
-    is_rate = False
-    """Whether its messages may be fused a few milliseconds off their stamps."""
+    quantities: tuple[str, ...] = ()
+    """All that its messages can hold."""
+    is_sparse = False
+    """Whether a long silence is its normal way."""
 
-    def __init__(self, name: str, settings: SensorConfig, body: Body, surroundings: Surroundings) -> None:
-        self.name, self.settings, self.body, self.surroundings = name, settings, body, surroundings
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        self.name, self.settings, self.rig = name, settings, rig
+        self.platform, self.surroundings, self.features = rig.platform, rig.surroundings, rig.config.features
         self.use = self._chosen_quantities()
-        self.aids: list[Aid] = []
+        self.observers: list[Observer] = []
+        self.sources: list[Source] = []
+        self.stream: Stream | None = None
         self.mounting = configured_mounting(settings.offset, settings.rotation, AT_BASE)
         self.is_mounting_known = False
         self._mounted: tuple[str, int] | None = None
@@ -73,21 +72,22 @@ class Sensor(ABC):
         pairs = zip(self.use, stddev * (len(self.use) if len(stddev) == 1 else 1), strict=False)
         self._set_variances = {quantity: max(value**2, 1e-24) for quantity, value in pairs if value}
         self.configured = frozenset(self._set_variances)
+        for source in self.sources:
+            law, model = source.law, self.platform.model
+            law.is_set, law.is_adaptive = source.quantity in self.configured, self.features.adaptive_noise
+            law.gate = self.settings.gate**2 if self.features.outlier_rejection and source.kind != COMPASS else math.inf
+            noise = "yaw_acceleration_noise" if source.quantity.endswith("_rate") else "acceleration_noise"
+            law.agility = getattr(model, noise, 1.0) ** 2 + 1e-9
 
     def _offered(self) -> Sequence[str]:
         """Return the quantities that both the message and the model have."""
-        on_track = isinstance(self.body, TrainBody)
-        return [
-            quantity
-            for quantity in SENSOR_QUANTITIES[self.settings.type]
-            if self.body.index(quantity) is not None or (quantity == "y" and on_track)
-        ]
+        return [quantity for quantity in self.quantities if self.platform.can_predict(quantity)]
 
     def _default_use(self, offered: Sequence[str]) -> Sequence[str]:
         return offered
 
     def _chosen_quantities(self) -> tuple[str, ...]:
-        offered, model = self._offered(), self.body.config.model
+        offered, model = self._offered(), self.rig.config.model
         for quantity in self.settings.use or ():
             if quantity not in offered:
                 raise InputError(
@@ -108,18 +108,65 @@ class Sensor(ABC):
         return "x" in self.use or "y" in self.use
 
     @abstractmethod
-    def add_aids(self) -> None:
-        """Make the aids, and with them the calibration states."""
-
-    @abstractmethod
-    def read(self, message: Any, record: Record) -> None:
+    def read(self, message: Message, record: Record) -> None:
         """Put the message's readings into the record, or raise Invalid."""
 
-    def report(self, code: str, **details: Any) -> None:
+    def fold(self, last: Sample, time: float, readings: Readings) -> Sample:
+        """Return the rates after one more message. A late message makes the later ones pass through here again."""
+        rates = list(last.rates)
+        for source in self.sources:
+            if (reading := readings.get(source.quantity)) is not None and source.stream is self.stream:
+                rates[source.slot] = followed(rates[source.slot], time, reading[0], reading[1], None, source.law)
+        return Sample(tuple(rates))
+
+    def streams_of(self, readings: Readings) -> tuple[Stream, ...]:
+        """Return the streams that a message with these readings goes into."""
+        is_rate = "own_x" in readings or any(source.quantity in readings for source in self.sources)
+        return (self.stream,) if is_rate and self.stream is not None else ()
+
+    def parts(self, sample: Sample, time: float) -> list[Part]:
+        """Return how each rate of a message compared with the one before."""
+        rates = [(source, sample.rates[source.slot]) for source in self.sources if source.stream is self.stream]
+        return [
+            Part(source.quantity, rate.value, rate.residual, rate.variance, rate.noise, rate.spread / rate.noise)
+            for source, rate in rates
+            if rate is not None and rate.time == time
+        ]
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return () if self.stream is None else (self.stream,)
+
+    def impulse(self, time: float) -> float | None:
+        """Return the integral of the forward acceleration, if it feels that."""
+        return None
+
+    def tell(self, status: Status, time: float) -> Status:
+        """Add to the status what only this sensor knows."""
+        return status
+
+    def report(self, code: str, **details: object) -> None:
         self.surroundings.problems.report(self.name, code, **details)
 
-    def _lever(self) -> tuple[float, float]:
-        return float(self.mounting.offset[0]), float(self.mounting.offset[1])
+    def _add_state(self, suffix: str, calibration: Calibration) -> int:
+        return self.rig.layout.add(f"{self.name}_{suffix}", calibration)
+
+    def _add_source(
+        self,
+        quantity: str,
+        kind: str,
+        law: Law,
+        scale: int | None = None,
+        bias: int | None = None,
+        slip: int | None = None,
+    ) -> None:
+        if self.stream is None:
+            self.stream = Stream(MOST_RATES, self.fold)
+        slot = sum(source.stream is self.stream for source in self.sources)
+        self.sources.append(Source(self.name, quantity, kind, self.stream, slot, law, scale, bias, slip))
+
+    def _lever(self) -> Vector:
+        return tuple(self.mounting.offset.tolist())
 
     def _variances(self, matrix: Floats, axes: tuple[int, ...]) -> list[float | None]:
         """Interpret a covariance. Most drivers send the same one every time."""
@@ -135,7 +182,10 @@ class Sensor(ABC):
         """Add a reading if it is wanted and measured, with the configured noise in place of its own."""
         if quantity not in self.use:
             return
-        variance = self._set_variances.get(quantity, variance)
+        if quantity in self._set_variances:
+            variance = self._set_variances[quantity]
+        elif variance is not None and variance >= _SHRUGGED.get(quantity, math.inf):
+            variance = math.inf
         if variance == math.inf:
             if quantity not in ("side_speed", "vz") or self.settings.use:
                 self.report("huge_covariance", quantity=quantity)

@@ -1,7 +1,7 @@
 """What a message's covariance really says."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from kalman_ros.formats.wire.messages import Floats
 
@@ -37,3 +37,11 @@ def xy_covariance(matrix: Floats, var_x: float | None, var_y: float | None) -> f
         return 0.0
     bound = 0.99 * math.sqrt(var_x * var_y)
     return min(max(matrix[1], -bound), bound)
+
+
+def turned_variance(direction: Iterable[float], noise: Sequence[float | None]) -> float | None:
+    """Return the variance along a direction, from the axes that take a real part in it."""
+    parts = [(share * share, variance) for share, variance in zip(direction, noise, strict=True) if abs(share) > 0.3]
+    if any(variance is None for _, variance in parts):
+        return None
+    return float(sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts))

@@ -1,17 +1,17 @@
 """A satellite fix."""
 
 import math
-from typing import Any
 
-from kalman_ros.bodies.base import NEVER, Body
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.messages import Fix
 from kalman_ros.geo.datum import Datum
-from kalman_ros.records import Record
-from kalman_ros.sensors.base import Invalid, Surroundings
+from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.sensors.covariance import xy_covariance
-from kalman_ros.sensors.pose import PoseSensor
+from kalman_ros.sensors.observer import NEVER, Direct
+from kalman_ros.sensors.position import Position
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Rig
 
 _NO_FIX, _STATUS_UNKNOWN, _COVARIANCE_UNKNOWN = -1, -2, 0
 _FARTHEST = 2_000_000.0  # from the datum, where the plane is already 5% out of scale
@@ -24,16 +24,21 @@ class DatumMoved(Exception):
     """The automatic datum came from a wrong fix, and all that was estimated from it is void."""
 
 
-class GpsSensor(PoseSensor):
+class GpsSensor(Sensor[Fix]):
     message_types = (kinds.FIX,)
+    quantities = ("x", "y", "z")
 
-    def __init__(self, name: str, settings: SensorConfig, body: Body, surroundings: Surroundings) -> None:
-        super().__init__(name, settings, body, surroundings)
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig)
+        if self.is_global:
+            self.observers.append(Position(name, settings, rig, self._lever))
+        if "z" in self.use and (height := self.platform.index("z")) is not None:
+            self.observers.append(Direct(name, settings, rig, "z", {height: 1.0}))
         self._last: Fix | None = None
         self._last_used = NEVER
         self._near_datum = self._far_in_a_row = 0
 
-    def read(self, message: Any, record: Record) -> None:
+    def read(self, message: Fix, record: Record) -> None:
         if message.status == _NO_FIX:
             raise Invalid("no_fix")
         latitude, longitude, altitude = message.latitude, message.longitude, message.altitude
@@ -68,9 +73,7 @@ class GpsSensor(PoseSensor):
         last, self._last = self._last, fix
         if last is not None and (last.latitude, last.longitude) == (fix.latitude, fix.longitude):
             # Many receivers hold their position while parked. That is worth hearing now and then.
-            parked = self.body.still or not self.body.is_dead_reckoning(arrival)
-            is_news = parked and fix.stamp != last.stamp and arrival - self._last_used >= _PARKED_REPEAT_TIME
-            if not is_news:
+            if fix.stamp == last.stamp or arrival - self._last_used < _PARKED_REPEAT_TIME:
                 raise Invalid("repeated_fix")
         self._last_used = arrival
 

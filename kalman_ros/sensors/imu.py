@@ -1,98 +1,244 @@
-"""An IMU: its yaw rate, and its heading where it has one."""
+"""An IMU: its yaw rate, its heading and tilt where it has them, and whether it is pushed forwards or back."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from kalman_ros.aiding.compass import COMPASS_INTERVAL, CompassAid
-from kalman_ros.aiding.direct import DirectAid
-from kalman_ros.aiding.rates import TurnAid
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.vehicle import VehicleBody
 from kalman_ros.config.schema import SensorConfig
+from kalman_ros.filters.bank import Hypothesis, Measurement
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.messages import Floats, Imu
+from kalman_ros.geo.rotation import UP, is_rotation, rotation_matrix
 from kalman_ros.maths import wrap
-from kalman_ros.records import Record
-from kalman_ros.sensors.base import Sensor, Surroundings
-from kalman_ros.sensors.mounting import Mounting, is_rotation
-from kalman_ros.sensors.twist import turned_variance
+from kalman_ros.models.platform import Status
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors import observer, rates
+from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.sensors.covariance import turned_variance
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.mounting import Mounting
+from kalman_ros.sensors.observer import Direct, Memory, Observed, Observer
+from kalman_ros.sensors.rates import Law, Sample, Source, Stream, followed
+from kalman_ros.sensors.records import Readings, Record
+from kalman_ros.sensors.rig import Rig
 
-_ABSENT = -1.0  # as the first element of a covariance
+GYRO_SCALE = Calibration(1.0, 0.01, 1e-5, 0.003, lasting=True)
+GYRO_BIAS_STDDEVS = (0.01, 1e-4, 0.003)  # a cheap gyro's moves as it warms up, and as the motors start
+ABSENT = -1.0  # as the first element of a covariance
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 _GRAVITY_SAMPLES = 50
+_ATTITUDE_INTERVAL, _COMPASS_INTERVAL = 0.0625, 0.25  # an IMU smooths its orientation, so closer readings add nothing
+_FROZEN_ODDS = 1e-9  # the chance of so many repeats in a row, below which a noisy gyro has frozen
+
+_WHITE_STDDEV = 0.02
+_DISTURBANCE_STDDEV = 0.15  # rad: steel nearby, and the robot's own iron
+_DISTURBANCE_DISTANCE, _DISTURBANCE_TURN, _DISTURBANCE_TIME = 20.0, 6.0, 300.0
+_OFFSET_WANDER = 0.002
+_HOPELESS, _HOPELESS_FOR = 0.5, 30.0
 
 
-class ImuSensor(Sensor):
+class Compass(Observer):
+    """reading = yaw + offset + disturbance + white noise.
+
+    The offset may be anything, so a compass holds the heading but does not set it, unless `yaw_offset` is given.
+    The disturbance belongs to the place, so it changes with the way driven.
+    """
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig, ("yaw",))
+        start = Calibration(settings.yaw_offset or 0.0, 0.05, _OFFSET_WANDER)
+        self._offset = rig.layout.add(f"{name}_yaw_offset", start)
+        self._disturbance = rig.layout.add(f"{name}_yaw_disturbance", Calibration(0.0, _DISTURBANCE_STDDEV))
+        self.role = observer.COMPASS if settings.yaw_offset is None else observer.HEADING
+        if settings.yaw_offset is None:
+            rig.layout.yaw_offsets.append(self._offset)
+
+    def unknowns(self) -> Mapping[int, float]:
+        assert self.platform.yaw is not None
+        return {self._offset if self.role == observer.COMPASS else self.platform.yaw: 1.0}
+
+    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
+        if memory.samples:
+            speed, turn = self.platform.pace(transition.mean)
+            kept = math.exp(-dt * (speed / _DISTURBANCE_DISTANCE + turn / _DISTURBANCE_TURN + 1 / _DISTURBANCE_TIME))
+            # A strong disturbance is close by, so it also changes fast.
+            fresh = (_DISTURBANCE_STDDEV**2 + transition.mean.item(self._disturbance) ** 2) * (1 - kept * kept)
+            transition.scale(self._disturbance, kept)
+            transition.widen(self._disturbance, fresh)
+
+    def prepare(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Transition | None:
+        """A surprise is a new disturbance, and one that never ends is a new offset."""
+        measurement = self.measure(hypothesis, record, memory, status).measurement
+        row, square = measurement.rows[0], measurement.residual.item() ** 2
+        is_hopeless = memory.time - memory.odd_since > _HOPELESS_FOR and self.platform.pace(hypothesis.mean)[0] > 0.1
+        if square < 9 * measurement.noise.item() and not is_hopeless:
+            return None
+        excess = square - 9 * (row.dot(hypothesis.covariance).dot(row) + measurement.noise.item())
+        if excess <= 0 and not is_hopeless:
+            return None
+        transition = Transition(hypothesis.mean, len(hypothesis.shares))
+        transition.widen(self._disturbance, max(excess, 0.0))
+        if is_hopeless:
+            disturbance = hypothesis.mean.item(self._disturbance)
+            transition.mean[self._offset] += disturbance
+            transition.mean[self._disturbance] = 0.0
+            transition.widen_together({self._offset: 1.0, self._disturbance: -1.0}, disturbance**2)
+            record.reason = "compass_disturbed"
+        return transition
+
+    def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
+        is_odd = abs(hypothesis.mean.item(self._disturbance)) > _HOPELESS
+        return memory._replace(odd_since=min(memory.odd_since, memory.time) if is_odd else math.inf)
+
+    def can_judge(self, memory: Memory, record: Record) -> bool:
+        return False
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        (value, variance), mean = record.readings["yaw"], hypothesis.mean
+        yaw, row = self.platform.heading(mean)
+        row[self._offset] = row[self._disturbance] = 1.0
+        residual = wrap(value - yaw - mean.item(self._offset) - mean.item(self._disturbance))
+        white = _WHITE_STDDEV**2 if variance is None else min(max(variance, 1e-6), 1.0)
+        return Observed(Measurement(np.array([residual]), row[None], np.array([[white]])), ("yaw",), [value])
+
+
+class ImuSensor(Sensor[Imu]):
     message_types = (kinds.IMU,)
-    is_rate = True
+    quantities: tuple[str, ...] = ("yaw_rate", "yaw")
 
-    def __init__(self, name: str, settings: SensorConfig, body: Body, surroundings: Surroundings) -> None:
-        super().__init__(name, settings, body, surroundings)
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig)
         # The base's up and forward axes, in the IMU's frame.
-        self._up: Floats = (0.0, 0.0, 1.0)
+        self._up: Floats = UP
         self._forward: Floats = (1.0, 0.0, 0.0)
         self._axes_from: Mounting | None = None
         self._gravity, self._gravity_samples, self._up_axis = np.zeros(3), 0, "z"
-        self._has_turned = False
-        self._heading_stamp = math.inf
+        self._has_turned, self._attitude_stamp = False, math.inf
+        self._angular: Floats = ()
+        self._repeats, self._repeat_share = 0, 1.0
+        self.attitudes = Stream(1, self._fold_attitude)
+        """Its orientation: as a turn rate for the monitor, and as the vertical in the base's frame."""
+        self._attitude_law = Law(_WHITE_STDDEV**2, 0.003**2, 1.0, is_mean=True)
+        self._add_rates()
+        if "yaw" in self.use and (yaw := self.platform.yaw) is not None:
+            is_believed = not self.features.compass_offset
+            self.observers.append(
+                Direct(name, settings, rig, "yaw", {yaw: 1.0}) if is_believed else Compass(name, settings, rig)
+            )
+            self.sources.append(Source(name, "yaw_rate", rates.COMPASS, self.attitudes, 0, self._attitude_law))
+            self.observers[0].witness = self.sources[-1]
 
-    def add_aids(self) -> None:
-        name, settings, body = self.name, self.settings, self.body
+    def _add_rates(self) -> None:
         if "yaw_rate" in self.use:
-            self.aids.append(TurnAid(name, settings, body, is_gyro=True))
-        if "yaw" in self.use and (yaw := body.index("yaw")) is not None:
-            if isinstance(body, VehicleBody) and body.config.features.compass_offset:
-                self.aids.append(CompassAid(name, settings, body))
-            else:
-                self.aids.append(DirectAid(name, settings, body, "yaw", {yaw: 1.0}))
+            scale = self._add_state("yaw_rate_scale", GYRO_SCALE) if self.features.wheel_scale else None
+            start = Calibration(self.settings.yaw_rate_bias, *GYRO_BIAS_STDDEVS)
+            bias = self._add_state("yaw_rate_bias", start) if self.features.yaw_rate_bias else None
+            self._add_source("yaw_rate", rates.GYRO, Law(0.02**2, 0.003**2, 1.0, is_mean=False), scale, bias)
 
-    def read(self, message: Any, record: Record) -> None:
+    def read(self, message: Imu, record: Record) -> None:
         mounting = self._mount(message.frame, record.arrival)
         if mounting is not self._axes_from:
             self._axes_from, self._gravity_samples, self._up_axis = mounting, 0, "z"
             self._forward, _, self._up = map(tuple, mounting.rotation.tolist())
         if not self.is_mounting_known and (self._gravity_samples < _GRAVITY_SAMPLES or self._up_axis != "z"):
             self._level(message)
-        up = self._up
-        if message.angular_covariance[0] != _ABSENT and "yaw_rate" in self.use:
-            x, y, z = message.angular
-            scale, variance = self.settings.yaw_rate_scale, self._upward_variance(message.angular_covariance)
-            rate = z if up[2] == 1.0 else x * up[0] + y * up[1] + z * up[2]
-            self._put(record.readings, "yaw_rate", scale * rate, variance and variance * scale * scale)
-        # The compass takes only the first heading of each interval, so the rest need not be worked out.
-        stamp, last = message.stamp, self._heading_stamp
-        is_skipped = stamp > last and stamp // COMPASS_INTERVAL == last // COMPASS_INTERVAL and record.readings
-        if not is_skipped and message.orientation_covariance[0] != _ABSENT and "yaw" in self.use:
-            self._heading_stamp = stamp
-            self._read_heading(message, record)
+        if message.angular_covariance[0] != ABSENT:
+            self._refuse_frozen(message.angular)
+            self._read_rates(message, record.readings)
+        stamp, last = message.stamp, self._attitude_stamp
+        is_skipped = stamp > last and stamp // _ATTITUDE_INTERVAL == last // _ATTITUDE_INTERVAL and record.readings
+        if not is_skipped and message.orientation_covariance[0] != ABSENT:
+            self._attitude_stamp = stamp
+            is_due = not (stamp > last and stamp // _COMPASS_INTERVAL == last // _COMPASS_INTERVAL)
+            self._read_orientation(message, record.readings, is_due)
 
-    def _upward_variance(self, covariance: Floats) -> float | None:
-        if self._up[2] == 1.0:
-            return self._variances(covariance, (2,))[0]
-        return turned_variance(self._up, self._variances(covariance, (0, 1, 2)))
+    def _read_rates(self, message: Imu, readings: Readings) -> None:
+        (x, y, z), up, scale = message.angular, self._up, self.settings.yaw_rate_scale
+        if up[2] == 1.0:
+            rate, variance = z, self._variances(message.angular_covariance, (2,))[0]
+        else:
+            rate = x * up[0] + y * up[1] + z * up[2]
+            variance = turned_variance(up, self._variances(message.angular_covariance, (0, 1, 2)))
+        self._put(readings, "yaw_rate", scale * rate, variance and variance * scale * scale)
+        (x, y, z), forward = message.acceleration, self._forward
+        push = x * forward[0] + y * forward[1] + z * forward[2]
+        if readings and abs(push) < 50 and message.acceleration_covariance[0] != ABSENT:
+            readings["raw_push"] = (push, None)
 
-    def _read_heading(self, message: Imu, record: Record) -> None:
+    def _refuse_frozen(self, angular: Floats) -> None:
+        """A coarse gyro at rest repeats itself often, and a noisy one never. Zeros are for the monitor to judge."""
+        if angular != self._angular:
+            self._angular, self._repeats = angular, 0
+            self._repeat_share *= 0.9
+            return
+        self._repeats += 1
+        if self._repeats == 1:
+            self._repeat_share += 0.1 * (1 - self._repeat_share)
+        elif any(angular) and self._repeat_share < 0.3 and self._repeat_share**self._repeats < _FROZEN_ODDS:
+            raise Invalid("frozen")
+
+    def fold(self, last: Sample, time: float, readings: Readings) -> Sample:
+        """The memory is the integral of the forward acceleration, and its time."""
+        value, variance = readings["yaw_rate"]
+        rate = followed(last.rates[0], time, value, variance, None, self.sources[0].law)
+        memory, push = last.memory, readings.get("raw_push")
+        if push is not None:
+            memory = (memory[0] + push[0] * (time - memory[1]), time) if memory else (0.0, time)
+        return Sample((rate,), memory)
+
+    def streams_of(self, readings: Readings) -> tuple[Stream, ...]:
+        own = (self.stream,) if self.stream is not None and "yaw_rate" in readings else ()
+        return (*own, self.attitudes) if "raw_yaw" in readings else own
+
+    def _read_orientation(self, message: Imu, readings: Readings, is_due: bool) -> None:
         # A driver without an orientation often leaves the default, which would be a compass stuck on east.
         if not self._has_turned and message.orientation == _NO_ROTATION and self.settings.yaw_offset is None:
             return
         if not is_rotation(message.orientation):
-            self.report("bad_quaternion")
+            if "yaw" in self.use:
+                self.report("bad_quaternion")
             return
         self._has_turned = True
-        (x, y, z, w), (a, b, c) = message.orientation, self._forward
-        east = a * (w * w + x * x - y * y - z * z) + 2 * (b * (x * y - w * z) + c * (x * z + w * y))
-        north = b * (w * w - x * x + y * y - z * z) + 2 * (a * (x * y + w * z) + c * (y * z - w * x))
-        yaw = math.atan2(north, east)
-        if not isinstance(self.aids[-1], CompassAid):
-            yaw = wrap(yaw - (self.settings.yaw_offset or 0.0))
-        variance = message.orientation_covariance[8]
-        self._put(record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)
+        forward, up = self._forward, self._up
+        left = (
+            up[1] * forward[2] - up[2] * forward[1],
+            up[2] * forward[0] - up[0] * forward[2],
+            up[0] * forward[1] - up[1] * forward[0],
+        )
+        (east, _, _), (north, _, _), vertical = (
+            rotation_matrix(message.orientation).dot(np.array((forward, left, up)).T).tolist()
+        )
+        yaw, variance = math.atan2(north, east), message.orientation_covariance[8]
+        readings["raw_yaw"] = (yaw, None)
+        readings["raw_up_x"], readings["raw_up_y"], readings["raw_up_z"] = ((part, None) for part in vertical)
+        if is_due:
+            yaw = yaw if self.features.compass_offset else wrap(yaw - (self.settings.yaw_offset or 0.0))
+            self._put(readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)
+
+    def _fold_attitude(self, last: Sample, time: float, readings: Readings) -> Sample:
+        yaw, rate = readings["raw_yaw"][0], last.rates[0]
+        step = wrap(yaw - last.memory[1]) if last.memory else 0.0
+        turn = step / max(time - last.memory[0], _ATTITUDE_INTERVAL / 2) if last.memory else 0.0
+        memory = (time, yaw, readings["raw_up_x"][0], readings["raw_up_y"][0], readings["raw_up_z"][0])
+        return Sample((followed(rate, time, turn, None, step, self._attitude_law),), memory)
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return (*super().streams, self.attitudes)
+
+    def impulse(self, time: float) -> float | None:
+        memory = () if self.stream is None else self.stream.sample_at(time).memory
+        return memory[0] if memory and time - memory[1] < 0.15 else None
+
+    def tell(self, status: Status, time: float) -> Status:
+        memory = self.attitudes.sample_at(time).memory
+        # An orientation that has the robot on its side counts from other axes than the map's.
+        return status._replace(up=memory[2:]) if memory and time - memory[0] < 1.5 and memory[4] > 0.7 else status
 
     def _level(self, message: Imu) -> None:
         """Where nothing says how the IMU is mounted, let gravity say which of its axes is up."""
-        if self._gravity_samples < _GRAVITY_SAMPLES and message.acceleration_covariance[0] != _ABSENT:
+        if self._gravity_samples < _GRAVITY_SAMPLES and message.acceleration_covariance[0] != ABSENT:
             self._gravity_samples += 1
             if 7.0 < math.hypot(*message.acceleration) < 13.0:
                 self._gravity = self._gravity + message.acceleration

@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat
-from transforms3d.quaternions import quat2mat
 
 from kalman_ros.formats.wire.messages import Floats, Transform
 from kalman_ros.geo.plane import PlanarPose
+from kalman_ros.geo.rotation import from_euler, is_rotation, rotation_matrix, skew
 from kalman_ros.maths import Array
 
 _MAX_FRAMES = 10_000
@@ -30,33 +29,20 @@ class Mounting(NamedTuple):
             return pose
         return pose.then(PlanarPose(float(self.offset[0]), float(self.offset[1]), self.yaw).inverse())
 
+    def base_twist(self, linear: Floats, angular: Floats) -> tuple[Floats, Floats]:
+        """Return the base's velocity and turn rates, when this frame has the given ones."""
+        spin = (self.rotation @ angular).tolist()
+        return tuple((self.rotation @ linear - skew(*spin) @ self.offset).tolist()), tuple(spin)
+
 
 AT_BASE = Mounting(np.zeros(3), np.eye(3))
-
-
-def is_rotation(quaternion: Floats) -> bool:
-    """Say whether a quaternion is near enough to unit length to mean a rotation."""
-    return 0.9 < math.hypot(*quaternion) < 1.1
-
-
-def rotation_matrix(quaternion: Floats) -> Array:
-    """Return the matrix of a ROS quaternion, which has w last. It need not be exactly unit."""
-    x, y, z, w = quaternion
-    matrix: Array = quat2mat((w, x, y, z))
-    return matrix
-
-
-def yaw_of(quaternion: Floats) -> float:
-    """Return where the x axis points, seen from above."""
-    x, y, z, w = quaternion
-    return math.atan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)
 
 
 def configured_mounting(offset: list[float] | None, rotation: list[float] | None, found: Mounting) -> Mounting:
     """Return `found` with whatever the parameters say instead."""
     return Mounting(
         found.offset if offset is None else np.array([*offset, 0.0][:3]),
-        found.rotation if rotation is None else euler2mat(*rotation),
+        found.rotation if rotation is None else rotation_matrix(from_euler(*rotation)),
     )
 
 

@@ -1,46 +1,134 @@
-"""A pose in the map."""
+"""A pose: in the map, or in a frame of its own, where only its changes count."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Generic
 
-from kalman_ros.aiding.direct import DirectAid
-from kalman_ros.aiding.position import PositionAid
+from kalman_ros.config.schema import SensorConfig
 from kalman_ros.formats.wire import messages as kinds
-from kalman_ros.formats.wire.messages import Floats
-from kalman_ros.maths import wrap
-from kalman_ros.records import Record
-from kalman_ros.sensors.base import Sensor
+from kalman_ros.formats.wire.messages import Floats, Pose
+from kalman_ros.geo.plane import PlanarPose
+from kalman_ros.geo.rotation import is_rotation, yaw_of
+from kalman_ros.maths import rotate, wrap
+from kalman_ros.sensors.base import Invalid, Message
 from kalman_ros.sensors.covariance import xy_covariance
-from kalman_ros.sensors.mounting import is_rotation, yaw_of
+from kalman_ros.sensors.increments import STILL, Trail, increment
+from kalman_ros.sensors.observer import Direct
+from kalman_ros.sensors.position import Position
+from kalman_ros.sensors.rates import Sample, followed
+from kalman_ros.sensors.records import Readings, Record
+from kalman_ros.sensors.rig import Rig
+from kalman_ros.sensors.twist import TwistReader
+
+POSE = ("x", "y", "z", "yaw")
+_RATES_OF = {"x": ("speed", "side_speed", "vx", "vy"), "y": ("speed", "side_speed", "vx", "vy"), "yaw": ("yaw_rate",)}
+_LOST = 999.0  # the variance that an odometry gives a pose that it has lost
 
 
-class PoseSensor(Sensor):
-    message_types: tuple[str, ...] = (kinds.POSE_WITH_COVARIANCE, kinds.POSE)
+class PoseReader(TwistReader[Message], Generic[Message]):
+    """What a pose and an odometry share."""
 
-    def add_aids(self) -> None:
-        # The heading goes first: with it known, the position needs no search.
-        for quantity in ("yaw", "z"):
-            if quantity in self.use and (state := self.body.index(quantity)) is not None:
-                self.aids.append(DirectAid(self.name, self.settings, self.body, quantity, {state: 1.0}))
-        if self.is_global:
-            self.aids.append(PositionAid(self.name, self.settings, self.body, self._lever))
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig)
+        platform = self.platform
+        from_pose = {rate for axis in self.use for rate in _RATES_OF.get(axis, ()) if platform.can_predict(rate)}
+        from_pose -= {"speed", "side_speed"} if self._in_map_axes else {"vx", "vy"}
+        self._differenced = from_pose if settings.differential is not False else set()
+        self._add_rates([*self.use, *self._differenced])
+        self._is_differential = bool(settings.differential)
+        if not settings.differential:
+            # The heading goes first: with it known, the position needs no search.
+            for quantity in ("yaw", "z"):
+                if quantity in self.use and (state := platform.index(quantity)) is not None:
+                    self.observers.append(Direct(name, settings, rig, quantity, {state: 1.0}))
+            if self.is_global:
+                self.observers.append(Position(name, settings, rig, self._lever))
 
-    def read(self, message: Any, record: Record) -> None:
-        self._read_pose(record, message.position, self._heading(message.orientation), message.covariance)
+    @property
+    def is_global(self) -> bool:
+        return super().is_global and not self._is_differential
 
-    def _heading(self, orientation: Floats) -> float | None:
-        if is_rotation(orientation):
-            return yaw_of(orientation)
-        if "yaw" in self.use:
+    def _read_pose(
+        self, record: Record, frame: str, position: Floats, orientation: Floats, covariance: Floats
+    ) -> PlanarPose | None:
+        """Read it as a place in the map, or for its changes. Return the base's pose in the message's frame."""
+        in_map = frame == self.rig.config.frames.map
+        if self.settings.differential is None:
+            self._is_differential = not in_map and frame != "" and bool(self._differenced)
+        is_turned = is_rotation(orientation)
+        if not is_turned and "yaw" in self.use:
             self.report("bad_quaternion")
-        return None
+        yaw, readings = yaw_of(orientation) if is_turned else 0.0, record.readings
+        is_finite = abs(position[0]) + abs(position[1]) < 1e12
+        base = self.mounting.base_pose(PlanarPose(position[0], position[1], yaw)) if is_finite else None
+        if self.observers and not self._is_differential:
+            var_x, var_y, var_yaw = self._variances(covariance, (0, 1, 5))
+            self._put(readings, "x", position[0], var_x)
+            self._put(readings, "y", position[1], var_y)
+            if "z" in self.use:
+                self._put(readings, "z", position[2], self._variances(covariance, (2,))[0])
+            if is_turned:
+                self._put(readings, "yaw", wrap(yaw - self.mounting.yaw), var_yaw)
+            if not self.configured:
+                record.reported_xy = xy_covariance(covariance, var_x, var_y)
+            if {"x", "y"} & set(self.use):
+                return base
+        # A localiser's pose jumps by right, so its changes are no motion unless the parameters say so.
+        is_lost = _LOST <= covariance[0] < 1e5
+        if base is not None and is_turned and not is_lost and (self._is_differential or not in_map):
+            readings["own_x"], readings["own_y"], readings["own_yaw"] = (base.x, None), (base.y, None), (base.yaw, None)
+        return base
 
-    def _read_pose(self, record: Record, position: Floats, yaw: float | None, covariance: Floats) -> None:
-        var_x, var_y, var_yaw = self._variances(covariance, (0, 1, 5))
-        self._put(record.readings, "x", position[0], var_x)
-        self._put(record.readings, "y", position[1], var_y)
-        if "z" in self.use:
-            self._put(record.readings, "z", position[2], self._variances(covariance, (2,))[0])
-        if yaw is not None:
-            self._put(record.readings, "yaw", wrap(yaw - self.mounting.yaw), var_yaw)
-        if not self.configured:
-            record.reported_xy = xy_covariance(covariance, var_x, var_y)
+    def fold(self, last: Sample, time: float, readings: Readings) -> Sample:
+        if "own_x" not in readings:
+            return super().fold(last, time, readings)
+        settings, rates, get = self.settings, list(last.rates), readings.get
+        pose = PlanarPose(readings["own_x"][0], readings["own_y"][0], readings["own_yaw"][0])
+        scales = (settings.scale or 1.0, settings.scale or 1.0, settings.yaw_rate_scale or 1.0)
+        twist = (get("raw_speed", STILL)[0], get("raw_side_speed", STILL)[0], get("raw_yaw_rate", STILL)[0])
+        interval = rates[0].interval if rates[0] else 0.0
+        values, steps, trail, reason = increment(
+            Trail._make(last.memory) if last.memory else None, time, pose, twist, interval
+        )
+        if values is None:
+            return Sample(last.rates, trail, reason)
+        if self._in_map_axes:
+            values = (*rotate(values[0], values[1], pose.yaw), values[2])
+            steps = steps and (*rotate(steps[0], steps[1], pose.yaw - steps[2] / 2), steps[2])
+        for source in self.sources:
+            reading, axis = get(source.quantity), _AXES[source.quantity]
+            if reading is None and not (self._is_differential and source.quantity in self._differenced):
+                continue
+            value, scale = values[axis] * scales[axis], scales[axis]
+            # A scale that mends a unit or a sign may be meant for the twist alone.
+            step = steps[axis] * scale if steps and (0.5 < scale < 2 or not trail.has_twist) else None
+            if reading is not None and trail.has_twist and not 0.5 < scale < 2:
+                value, reason = reading[0], ""
+            before = rates[source.slot]
+            if (
+                source.quantity == "side_speed"
+                and not value
+                and (before is None or (not before.signs and abs(step or 0.0) < 1e-3))
+            ):
+                if before is None and abs(step or 0.0) < 1e-3:
+                    continue  # most bases never move sideways, and then it costs nothing
+                step = 0.0
+            reported = reading[1] if reading and (trail.has_twist or source.quantity in self.configured) else None
+            rates[source.slot] = followed(before, time, value, reported, step, source.law)
+        return Sample(tuple(rates), trail, reason)
+
+
+_AXES = {"speed": 0, "vx": 0, "side_speed": 1, "vy": 1, "yaw_rate": 2}
+
+
+class PoseSensor(PoseReader[Pose]):
+    message_types = (kinds.POSE_WITH_COVARIANCE, kinds.POSE)
+    quantities = POSE
+
+    def _offered(self) -> Sequence[str]:
+        return [quantity for quantity in super()._offered() if quantity in POSE]
+
+    def read(self, message: Pose, record: Record) -> None:
+        base = self._read_pose(record, message.frame, message.position, message.orientation, message.covariance)
+        if base is None and not math.isfinite(message.position[0] + message.position[1]) and not record.readings:
+            raise Invalid("not_finite")

@@ -2,6 +2,8 @@
 
 from kalman_ros.sensors.base import Sensor
 from kalman_ros.sensors.gps import GpsSensor
+from kalman_ros.sensors.gps_velocity import GpsVelocitySensor
+from kalman_ros.sensors.heading import HeadingSensor
 from kalman_ros.sensors.imu import ImuSensor
 from kalman_ros.sensors.odometry import OdometrySensor
 from kalman_ros.sensors.pose import PoseSensor
@@ -15,4 +17,10 @@ SENSOR_TYPES: dict[str, type[Sensor]] = {
     "pose": PoseSensor,
     "twist": TwistSensor,
     "scalar": ScalarSensor,
+    "gps_velocity": GpsVelocitySensor,
+    "heading": HeadingSensor,
 }
+
+
+def sensor_class(kind: str) -> type[Sensor]:
+    return SENSOR_TYPES[kind]

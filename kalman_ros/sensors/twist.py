@@ -1,65 +1,68 @@
-"""A measured twist."""
+"""A measured twist, in the body frame."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Generic
 
-import numpy as np
-
-from kalman_ros.aiding.direct import DirectAid
-from kalman_ros.aiding.rates import RateAid, SpeedAid, TurnAid
-from kalman_ros.aiding.side_speed import SideSpeedAid
-from kalman_ros.aiding.standstill import StandstillAid
-from kalman_ros.bodies.vehicle import VehicleBody
+from kalman_ros.config.schema import SensorConfig
 from kalman_ros.formats.wire import messages as kinds
-from kalman_ros.formats.wire.messages import Floats
-from kalman_ros.maths import Array, rotate
-from kalman_ros.records import Readings, Record
-from kalman_ros.sensors.base import Sensor
+from kalman_ros.formats.wire.messages import Floats, Motion
+from kalman_ros.maths import rotate
+from kalman_ros.sensors.base import Message, Sensor
+from kalman_ros.sensors.covariance import turned_variance
+from kalman_ros.sensors.layout import Calibration
 from kalman_ros.sensors.mounting import AT_BASE, Mounting
+from kalman_ros.sensors.observer import Direct
+from kalman_ros.sensors.rates import WHEELS, Law
+from kalman_ros.sensors.records import Readings, Record
+from kalman_ros.sensors.rig import Rig
+
+SPEED_SCALE = Calibration(1.0, 0.03, 3e-4, 0.01, lasting=True)  # tyre wear, pressure and load
+SLIP = Calibration(0.0, 0.0, 0.0, 0.4)
+TURN_SCALE = Calibration(1.0, 0.08, 5e-4, 0.05, lasting=True)  # the effective track width depends on the ground
+TURN_BIAS_STDDEVS = (0.01, 1e-4, 0.004)  # unequal wheels
+_LAWS = {"yaw_rate": (0.02**2, 0.003**2)}
+_SPEED_LAW = (0.1**2, 0.02**2)
 
 
-class TwistSensor(Sensor):
-    """A model with `vx` and `vy` and no heading gets the twist turned by the latest odometry's orientation."""
+class TwistReader(Sensor[Message], Generic[Message]):
+    """What a twist and an odometry share.
 
-    message_types: tuple[str, ...] = (kinds.TWIST_WITH_COVARIANCE, kinds.TWIST_STAMPED)
-    is_rate = True
+    A model with `vx` and `vy` and no heading gets the twist turned by the latest odometry's orientation.
+    """
+
+    quantities: tuple[str, ...] = ("speed", "side_speed", "vz", "yaw_rate")
 
     @property
     def _in_map_axes(self) -> bool:
-        return self.body.index("speed") is None and self.body.index("vx") is not None
+        return not self.platform.can_predict("speed") and self.platform.can_predict("vx")
 
     def _offered(self) -> Sequence[str]:
-        in_map = [name for name in ("vx", "vy") if self._in_map_axes and self.body.index(name) is not None]
+        in_map = [name for name in ("vx", "vy") if self._in_map_axes and self.platform.can_predict(name)]
         return [*in_map, *super()._offered()]
 
     def _default_use(self, offered: Sequence[str]) -> Sequence[str]:
         # Side speed comes last, so that a list of standard deviations can stop before it.
         return sorted(offered, key=lambda quantity: quantity == "side_speed")
 
-    def add_aids(self) -> None:
-        name, settings, body = self.name, self.settings, self.body
-        rates: list[RateAid] = []
-        for quantity in self.use:
-            state = body.index(quantity)
-            if quantity == "side_speed" and isinstance(body, VehicleBody):
-                rates += [SideSpeedAid(name, settings, body)] if body.config.features.side_speed else []
-            elif quantity in ("speed", "side_speed", "vx", "vy"):
-                rates.insert(0, SpeedAid(name, settings, body, quantity))
-            elif quantity == "yaw_rate":
-                rates.append(TurnAid(name, settings, body, is_gyro=False))
-            elif quantity == "vz" and state is not None:
-                self.aids.append(DirectAid(name, settings, body, quantity, {state: 1.0}))
-        rates.sort(key=lambda aid: aid.state)
-        if body.config.features.standstill and isinstance(body, VehicleBody) and {"speed", "yaw_rate"} <= {*self.use}:
-            self.aids.append(StandstillAid(name, settings, body, rates))
-        self.aids += rates
-
-    def read(self, message: Any, record: Record) -> None:
-        in_map = message.frame == self.body.config.frames.map
-        mounting = AT_BASE if in_map else self._mount(message.frame, record.arrival)
-        yaw = 0.0 if in_map else self.surroundings.odometry_yaw
-        self._read_twist(record.readings, message.linear, message.angular, message.covariance, mounting, yaw)
+    def _add_rates(self, quantities: Sequence[str]) -> None:
+        learns, scale = self.features.wheel_scale, None
+        for quantity in ("speed", "vx", "vy", "yaw_rate", "side_speed"):
+            if quantity not in quantities or (quantity == "side_speed" and not self.features.side_speed):
+                continue
+            law = Law(*_LAWS.get(quantity, _SPEED_LAW), 1.0, is_mean=True)
+            if quantity == "yaw_rate":
+                turn_scale = self._add_state("yaw_rate_scale", TURN_SCALE) if learns else None
+                start = Calibration(self.settings.yaw_rate_bias, *TURN_BIAS_STDDEVS, lasting=True)
+                bias = self._add_state("yaw_rate_bias", start) if self.features.yaw_rate_bias else None
+                self._add_source(quantity, WHEELS, law, turn_scale, bias)
+                continue
+            if learns and scale is None:
+                scale = self._add_state("scale", SPEED_SCALE)
+            suffix = "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}"
+            self._add_source(quantity, WHEELS, law, scale, slip=self._add_state(suffix, SLIP) if learns else None)
+        if "vz" in quantities and (state := self.platform.index("vz")) is not None:
+            self.observers.append(Direct(self.name, self.settings, self.rig, "vz", {state: 1.0}))
 
     def _read_twist(
         self, readings: Readings, linear: Floats, angular: Floats, covariance: Floats, mounting: Mounting, yaw: float
@@ -68,9 +71,7 @@ class TwistSensor(Sensor):
             var_x, var_y, var_turn = self._variances(covariance, (0, 1, 5))
             var_z = self._variances(covariance, (2,))[0] if "vz" in self.use else None
         else:
-            spin = mounting.rotation @ angular
-            linear = tuple((mounting.rotation @ linear - np.cross(spin, mounting.offset)).tolist())
-            angular = tuple(spin.tolist())
+            linear, angular = mounting.base_twist(linear, angular)
             noise = self._variances(covariance, (0, 1, 2, 3, 4, 5))
             var_x, var_y, var_z = (turned_variance(row, noise[:3]) for row in mounting.rotation)
             var_turn = turned_variance(mounting.rotation[2], noise[3:])
@@ -90,9 +91,15 @@ class TwistSensor(Sensor):
         self._put(readings, "yaw_rate", turn_scale * angular[2], var_turn and var_turn * turn_scale**2)
 
 
-def turned_variance(direction: Array | Floats, noise: Sequence[float | None]) -> float | None:
-    """Return the variance along a direction, from the axes that take a real part in it."""
-    parts = [(share * share, variance) for share, variance in zip(direction, noise, strict=True) if abs(share) > 0.3]
-    if any(variance is None for _, variance in parts):
-        return None
-    return float(sum(share * (variance or 0.0) for share, variance in parts) / sum(share for share, _ in parts))
+class TwistSensor(TwistReader[Motion]):
+    message_types = (kinds.TWIST_WITH_COVARIANCE, kinds.TWIST_STAMPED)
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig)
+        self._add_rates(self.use)
+
+    def read(self, message: Motion, record: Record) -> None:
+        in_map = message.frame == self.rig.config.frames.map
+        mounting = AT_BASE if in_map else self._mount(message.frame, record.arrival)
+        yaw = 0.0 if in_map else self.surroundings.odometry_yaw
+        self._read_twist(record.readings, message.linear, message.angular, message.covariance, mounting, yaw)

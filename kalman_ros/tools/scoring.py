@@ -12,7 +12,7 @@ from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.truth import Truth
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import CHI_SQUARE_95, Array, wrap
-from kalman_ros.records import Record
+from kalman_ros.sensors.records import Record
 
 START_UP = 10.0
 """Seconds at the start of the truth that are left out, so that a filter can start."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from kalman_ros.formats.bags.writer import BagWriter
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.geo.datum import Datum
-from kalman_ros.sensors.mounting import yaw_of
+from kalman_ros.geo.rotation import yaw_of
 from kalman_ros.tools.progress import with_progress
 from kalman_ros.tools.simulation.drive import TRUTH
 from kalman_ros.tools.simulation.faults import faulty_drive, with_faults

@@ -1,80 +1,137 @@
 """Estimates that also use what came later."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from kalman_ros.errors import InputError
-from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimate import Estimate, Setting
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.filters.gaussian import Gaussian
-from kalman_ros.filters.smoother import Smoother
-from kalman_ros.maths import wrap_rows
+from kalman_ros.estimator.state import State
+from kalman_ros.filters.bank import mixture
+from kalman_ros.filters.trail import Step, closed
+from kalman_ros.maths import Array
+from kalman_ros.models.platform import Status
+from kalman_ros.sensors.rates import LONGEST_JOIN
 from kalman_ros.tools.playback import Arrival, Wiring, ticks
 
-_MARKS_PER_SECOND = 10
-"""Faster ticks are interpolated, which is good to millimetres and saves most of the memory."""
+_MOST_CELLS = 6_000_000
+"""Of the covariances that are kept: about ten minutes of steps. The older half is then given out, so memory is flat."""
 
-_Mark = tuple[int, int, tuple[Any, ...]]  # the tick's number, its time, and the estimator's moment
+
+class _Moment(NamedTuple):
+    time: float
+    status: Status
+    setting: Setting
+
+
+class _Smoothed(NamedTuple):
+    moment: _Moment
+    mean: Array
+    covariance: Array
+
+
+class _Run:
+    """The smoother of one stretch between restarts. It follows whichever hypothesis is the likeliest in the end."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator, self.timeline, self._platform = estimator, estimator.timeline, estimator.platform
+        self._kept, self._given_until = 0, -math.inf
+        self._most = _MOST_CELLS // max(len(estimator.names) ** 2, 400)
+        self._last: tuple[_Moment, State] | None = None
+        self.timeline.on_step = self._note
+
+    def _note(self, state: State) -> State:
+        moment = _Moment(
+            state.time, state.status, self._estimator.setting(state, state.time, state.bank[0].covariances[0])
+        )
+        self._kept += len(state.bank)
+        state = state._replace(
+            bank=tuple(each._replace(step=(each.step or Step())._replace(next_note=moment)) for each in state.bank)
+        )
+        self._last = (moment, state)
+        return state
+
+    @property
+    def is_full(self) -> bool:
+        return self._kept > self._most
+
+    def smoothed(self, whole: bool) -> list[_Smoothed]:
+        """Go back along the trail, and return what is new of it: all, or the older half, which is then forgotten."""
+        if self._last is None:
+            return []
+        (moment, state), platform = self._last, self._platform
+        best, (mean, covariance) = state.bank[0], mixture(state.bank, platform)
+        result, link = [_Smoothed(moment, mean, covariance)], closed(best.step or Step(), best.shares)
+        while link is not None:
+            mean = platform.plus(link.mean, link.gain.dot(platform.minus(mean, link.predicted)))
+            covariance = link.covariance + link.gain.dot(covariance).dot(link.gain.T)
+            if isinstance(link.note, _Moment) and self._given_until < link.note.time < result[-1].moment.time:
+                result.append(_Smoothed(link.note, mean, covariance.astype(np.float32)))
+            link = link.earlier
+        result = result[0 if whole else len(result) // 2 :][::-1]
+        self._given_until, self._kept = result[-1].moment.time, self._kept // 2
+        for each in state.bank:
+            link = each.step.earlier if each.step else None
+            while link is not None and not (isinstance(link.note, _Moment) and link.note.time <= self._given_until):
+                link = link.earlier
+            if link is not None:
+                link.earlier = None
+        return result
 
 
 def smoothed(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
-    """Yield the estimate at each tick, in the light of the whole recording."""
+    """Yield the estimate at each tick, in the light of what came after it."""
     config = estimator.config
     if config.filter == "particle":
         raise InputError("--smooth does not work with filter: particle. Use kf, ekf or ukf.")
-    runs: dict[Gaussian, list[_Mark]] = {}  # a restart begins a new belief
-    times: list[int] = []
-
-    def mark(number: int, _: bool) -> None:
-        belief, time = estimator.body.belief, times[number] / 1e9
-        if estimator.engine.time is not None and isinstance(belief, Gaussian):
-            estimator.engine.move_to(time)
-            belief.smoother = belief.smoother or Smoother(belief.angles)
-            belief.smoother.mark(belief.mean, belief.covariance)
-            runs.setdefault(belief, []).append((number, times[number], estimator.moment(time)))
-
-    def add_mark(number: int) -> None:
-        estimator.timeline.add(times[number] / 1e9, len(config.sensors) + 2, mark, number)
-
-    every = math.ceil(config.rate / _MARKS_PER_SECOND)
-    for number, tick in enumerate(ticks(estimator, wiring, arrivals, config.rate)):
-        times.append(tick)
-        if number % every == 0:
-            add_mark(number)
+    waiting: deque[int] = deque()
+    known: list[_Smoothed] = []
+    run = _Run(estimator)
+    for tick in ticks(estimator, wiring, arrivals, config.rate):
+        waiting.append(tick)
         estimator.set_clock(tick / 1e9)
-        # Stay behind by as much as a message may be late, so that nothing is ever rewound.
-        estimator.advance(tick / 1e9 - config.history)
-    if times and (len(times) - 1) % every:
-        add_mark(len(times) - 1)
+        if run.timeline is not estimator.timeline:
+            yield from _at_ticks([*known[-1:], *run.smoothed(whole=True)], waiting)
+            run, known = _Run(estimator), []
+        # Stay behind by as much as a message may change the past, so that nothing is fused twice.
+        estimator.advance(tick / 1e9 - config.history - LONGEST_JOIN)
+        if run.is_full:
+            known = [*known[-1:], *run.smoothed(whole=False)]
+            yield from _at_ticks(known, waiting)
+            known = known[-1:]
+    if waiting:
+        estimator.timeline.add(waiting[-1] / 1e9, 0, lambda state: state)
     estimator.advance(math.inf)
+    yield from _at_ticks([*known[-1:], *run.smoothed(whole=True)], waiting)
 
-    for belief, marks in runs.items():
-        assert belief.smoother is not None
-        states = belief.smoother.smoothed(belief.mean, belief.covariance)
-        belief.smoother = None
-        known = (
-            (number, Estimator.describe(tick / 1e9, *state, moment))
-            for (number, tick, moment), state in zip(marks, states, strict=True)
+
+def _at_ticks(known: list[_Smoothed], waiting: deque[int]) -> Iterator[tuple[int, Estimate]]:
+    """Yield the ticks that these states span, each between its two neighbours."""
+    for before, after in zip(known, known[1:] or known, strict=False):
+        start, end = before.moment.time, after.moment.time
+        if not waiting or waiting[0] / 1e9 > end + 1e-6:
+            continue
+        (mean, covariance), (last_mean, last_covariance), setting = before[1:], after[1:], before.moment.setting
+        platform, covariance, last_covariance = (
+            setting.platform,
+            covariance.astype(float),
+            last_covariance.astype(float),
         )
-        yield from _fill_in(known, times, belief.angles)
-
-
-def _fill_in(
-    known: Iterator[tuple[int, Estimate]], times: list[int], angles: list[int]
-) -> Iterator[tuple[int, Estimate]]:
-    first = next(known)
-    yield times[first[0]], first[1]
-    for (start, before), (end, after) in pairwise(chain([first], known)):
-        continuous = (before.datum is None) == (after.datum is None) and after.time - before.time < 1.0
-        for number in range(start + 1, end):
-            share = (number - start) / (end - start) * continuous
-            mean = wrap_rows(before.mean + share * wrap_rows(after.mean - before.mean, angles), angles)
-            covariance = before.covariance + share * (after.covariance - before.covariance)
-            time = times[number]
-            yield (
-                time,
-                Estimate(time / 1e9, before.status, mean, covariance, before.body, before.outlook, before.datum),
-            )
-        yield times[end], after
+        change, growth = platform.minus(last_mean, mean), last_covariance - covariance
+        is_continuous = (setting.datum is None) == (after.moment.setting.datum is None)
+        while waiting and (time := waiting[0] / 1e9) <= end + 1e-6:
+            tick, share = waiting.popleft(), (time - start) / max(end - start, 1e-9)
+            if time >= end - 1e-6:
+                yield tick, Estimator.describe(time, last_mean, last_covariance, *after.moment[1:])
+            elif time >= start - 1e-6:
+                share *= is_continuous
+                yield (
+                    tick,
+                    Estimator.describe(
+                        time, platform.plus(mean, share * change), covariance + share * growth, *before.moment[1:]
+                    ),
+                )

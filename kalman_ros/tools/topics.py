@@ -1,5 +1,6 @@
 """Matching the sensors with what a bag or a log holds."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,15 +10,26 @@ from typing import Any
 from kalman_ros.config.parse import configures_sensors, named_sensors, parse_config, usual_sensors
 from kalman_ros.config.schema import DEFAULT_TOPICS
 from kalman_ros.estimator.estimator import COMMAND_TYPES
+from kalman_ros.formats.logs.headings import AS_YAW, find_convention
+from kalman_ros.formats.logs.readings import FIX, HEADING, Reading
 from kalman_ros.formats.source import Source, Topic
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError
+from kalman_ros.geo.rotation import is_rotation, yaw_of
 from kalman_ros.sensors.registry import SENSOR_TYPES
 
 _COMMAND = re.compile(r"cmd|command")
 _NO_MEASUREMENT = re.compile(r"cmd|command|goal|initial|set_pose|truth|desired|setpoint")
 _DERIVED = re.compile(r"filtered|odometry/(local|global|gps)|raw")
 _RECEIVER = re.compile(r"gps|gnss|ublox|navsat|fix_vel", re.IGNORECASE)
+_RECEIVER_TYPES = {
+    "ground_vehicle": ("gps_velocity", "heading"),
+    "inertial": ("gps_velocity", "heading"),
+    "car_2d": ("gps_velocity",),
+}
+# nmea_navsat_driver puts a compass bearing into its quaternion as if it were a yaw.
+_CLOCKWISE = {"sensors.heading.scale": -1.0, "sensors.heading.yaw_offset": -1.570796}
+_MESSAGES_TO_COMPARE = 20_000
 _STAND_INS = {"odometry": "twist", "gps": "pose"}
 
 
@@ -60,6 +72,16 @@ def pick_topics(bag: Source, values: Mapping[str, Any]) -> tuple[dict[str, Any],
             if pick(f"sensors.{name_tried}.topic", measured, DEFAULT_TOPICS[kind_tried]):
                 picked[f"sensors.{name_tried}.type"] = kind_tried
                 break
+    for kind in _RECEIVER_TYPES.get(model, ()):
+        key, found = f"sensors.{kind}", _of_types(bag, SENSOR_TYPES[kind].message_types)
+        found = [topic for topic in found if _measures(topic) and _receiver_type(bag, topic) == kind]
+        if pick(f"{key}.topic", found, DEFAULT_TOPICS[kind]):
+            picked[f"{key}.type"] = kind
+    heading, fix = (picked.get(f"sensors.{name}.topic") for name in ("heading", "gps"))
+    if heading and fix and not values.keys() & _CLOCKWISE.keys() and _counts_clockwise(bag, heading, fix):
+        picked |= _CLOCKWISE
+        settings = " and ".join(f"{key}: {value}" for key, value in _CLOCKWISE.items())
+        notes.append(f"The fixes show that {heading} counts clockwise from north. The live node needs {settings}.")
     pick("command.topic", [topic for topic in _of_types(bag, COMMAND_TYPES) if _COMMAND.search(topic.name)], "cmd_vel")
     for name in named_sensors(values):
         picked.setdefault(f"sensors.{name}.type", parse_config(values).sensors[name].type)
@@ -77,6 +99,8 @@ def _measures(topic: Topic) -> bool:
 def _receiver_type(bag: Source, topic: Topic) -> str | None:
     """Return the sensor type of a receiver's velocity or heading, which come in the same messages as a body's."""
     folder, _, leaf = topic.name.rpartition("/")
+    if topic.type == kinds.QUATERNION:
+        return "heading" if "heading" in leaf or _RECEIVER.search(topic.name) else None
     if topic.type == kinds.IMU:
         return "heading" if "heading" in leaf else None  # ublox_gps has navheading
     if topic.type not in (kinds.TWIST_STAMPED, kinds.TWIST_WITH_COVARIANCE):
@@ -84,6 +108,19 @@ def _receiver_type(bag: Source, topic: Topic) -> str | None:
     # ublox_gps has fix_velocity. nmea_navsat_driver has vel beside fix, in the frame gps unless that is changed.
     beside_fix = leaf == "vel" and any(fix.name == f"{folder}/fix" for fix in _of_types(bag, [kinds.FIX]))
     return "gps_velocity" if beside_fix or _RECEIVER.search(f"{topic.name} {_frame(bag, topic)}") else None
+
+
+def _counts_clockwise(bag: Source, heading: str, fix: str) -> bool:
+    def readings() -> Iterator[Reading]:
+        for topic, time_ns, data in islice(bag.messages([heading, fix]), _MESSAGES_TO_COMPARE):
+            with suppress(*DecodeError):
+                message = DECODERS[bag.topics[topic].type](data)
+                if topic == heading and is_rotation(message.orientation):
+                    yield Reading(time_ns, HEADING, (yaw_of(message.orientation),))
+                elif topic == fix and math.isfinite(message.latitude + message.longitude):
+                    yield Reading(time_ns, FIX, (message.latitude, message.longitude, 0.0, message.status))
+
+    return find_convention("yaw_rad", readings(), bag.path) != AS_YAW
 
 
 def _frame(bag: Source, topic: Topic) -> str:

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from kalman_ros.bodies.train import TrainBody
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.errors import InputError
 from kalman_ros.estimator import messages
@@ -19,7 +18,6 @@ from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode_transforms
 from kalman_ros.formats.wire.messages import Transform
-from kalman_ros.maths import heading_quaternion
 from kalman_ros.tools.map_writer import map_sink
 
 TABLES = (".csv", ".tum")
@@ -53,9 +51,8 @@ def _seconds(time_ns: int) -> str:
 
 
 def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
-    body = estimator.body
-    names = body.public_names
-    is_train, planar = isinstance(body, TrainBody), body.position_states()
+    names, planar = estimator.names, estimator.platform.position_states
+    is_train = estimator.config.model == "train"
     has_gps = any(sensor.type == "gps" for sensor in estimator.config.sensors.values())
     on_earth = bool(planar) and (has_gps or estimator.surroundings.datum is not None)
     pose = ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"] if is_train else ["cov_xy"] * (len(planar) == 2)
@@ -84,14 +81,14 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
 def _tum_sink(file: TextIO) -> Sink:
     def write(time_ns: int, estimate: Estimate) -> None:
         motion = estimate.kinematics
-        values = (motion.x, motion.y, motion.z, *heading_quaternion(motion.yaw))
+        values = (motion.x, motion.y, motion.z, *motion.orientation)
         file.write(" ".join([_seconds(time_ns), *(f"{value:.9f}" for value in values)]) + "\n")
 
     return write
 
 
 def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
-    frames, odometry = estimator.config.frames, LocalOdometry(estimator.body)
+    frames, odometry = estimator.config.frames, LocalOdometry(estimator.platform)
     innovations: deque[tuple[float, bytes]] = deque()
     estimator.listeners.append(
         lambda record: innovations.append((record.arrival, messages.innovation_bytes(record, frames.map)))
@@ -102,7 +99,7 @@ def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
         while innovations and innovations[0][0] <= estimate.time:
             bag.write(f"/{NODE_NAME}/innovations", kinds.INNOVATION, time_ns, innovations.popleft()[1])
         # The bag holds no other transforms, so it gets the one that completes a tree by itself.
-        base = Transform(0.0, frames.map, frames.base, motion[:3], heading_quaternion(motion.yaw))
+        base = Transform(0.0, frames.map, frames.base, motion[:3], motion.orientation)
         odometry.advance(estimate.time, motion)
         local = odometry.kinematics(motion)
         for topic, kind, data in (

@@ -26,7 +26,7 @@ def test_check_finds_nothing_on_a_clean_drive(kalman_ros, tmp_path, name, seed):
         ("gyro-degrees", {}, "imu: the yaw rate is in degrees"),
         ("speed-factor", {}, "as if in km/h"),
         ("gyro-sign", {"gps_rate": 0}, "one has the wrong sign"),
-        ("gyro-degrees", {"gps_rate": 0}, "so it is in degrees"),
+        ("gyro-degrees", {"gps_rate": 0}, "imu: the yaw rate is in degrees"),
     ],
 )
 def test_check_names_the_parameter_that_mends_a_sign_or_a_unit(kalman_ros, tmp_path, fault, changes, seen):

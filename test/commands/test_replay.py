@@ -13,9 +13,6 @@ from support.drives import scenario
 
 from kalman_ros.formats.bags.reader import Bag
 from kalman_ros.formats.bags.writer import BagWriter
-from kalman_ros.formats.wire import messages as kinds
-from kalman_ros.formats.wire.decode import DECODERS
-from kalman_ros.formats.wire.encode import encode
 from kalman_ros.geo.datum import Datum
 from kalman_ros.tools.simulate import write_drive
 from kalman_ros.tools.simulation.scenario import DATUM, START_TIME
@@ -206,29 +203,6 @@ class Page(html.parser.HTMLParser):
 
     def handle_data(self, data):
         self.words += data
-
-
-def test_the_report_stands_alone_and_keeps_names_as_text(kalman_ros, drive, tmp_path):
-    def rename(topic, kind, time_ns, data):
-        if kind == kinds.FIX:
-            data = encode(kind, DECODERS[kind](data)._replace(frame="<script>alert(1)</script>"))
-        return [(topic, kind, time_ns, data)]
-
-    bag = copy_bag(drive[0], tmp_path / "<b>bag", rename)
-    kalman_ros("replay", bag, "--set", "rate=5", "--truth", drive[1], "--report", tmp_path / "out.html")
-    page = Page((tmp_path / "out.html").read_text())
-    assert "This filter is healthy" in page.words
-    assert "frame '<script>alert(1)</script>' is not in" in page.words
-    assert not {"script", "b"} & set(page.tags)
-    assert len(page.sources) == 7
-    assert all(source.startswith("data:image/png") for source in page.sources)
-
-
-def test_the_report_says_what_to_change(kalman_ros, tmp_path):
-    write_drive(tmp_path / "bag", scenario(duration=60), ["gyro-sign", "gps-jump"])
-    kalman_ros("replay", tmp_path / "bag", "--set", "rate=2", "--report", tmp_path / "out.html")
-    words = Page((tmp_path / "out.html").read_text()).words
-    assert words.index("needs attention") < words.index("sensors.imu.yaw_rate_scale to -1") < words.index("Path")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Faults apart from notes, the choice of topics, and what reaches the terminal."""
 
 import json
+import math
 
 import pytest
 from support.drives import scenario
@@ -9,8 +10,9 @@ from kalman_ros.formats.bags.reader import Bag
 from kalman_ros.formats.bags.writer import BagWriter
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS
-from kalman_ros.formats.wire.encode import encode
-from kalman_ros.formats.wire.messages import Motion
+from kalman_ros.formats.wire.encode import Writer, encode
+from kalman_ros.formats.wire.messages import Fix, Motion
+from kalman_ros.maths import heading_quaternion
 from kalman_ros.tools import progress
 from kalman_ros.tools.simulate import write_drive
 from kalman_ros.tools.topics import pick_topics
@@ -91,4 +93,18 @@ def test_a_receivers_velocity_is_not_taken_for_the_bodys(changed, topic, kind, f
     twist = encode(kind, Motion(1.0, frame, (1.0, 0.0, 0.0), (0.0, 0.0, 0.0)))
     with Bag(changed(lambda *message: [(topic, kind, twist) if message[0] == "/odom" else message])) as bag:
         values, _ = pick_topics(bag, {})
-    assert (values.get("sensors.twist.topic") == topic) == (sensor == "twist")
+    assert [key for key, value in values.items() if value == topic] == [f"sensors.{sensor}.topic"]
+    assert values[f"sensors.{sensor}.type"] == sensor
+
+
+@pytest.mark.parametrize(("reading", "scale"), [(math.pi / 2, None), (0.0, -1.0)])
+def test_a_heading_that_counts_from_north_is_found_out_by_the_fixes(tmp_path, reading, scale):
+    with BagWriter(tmp_path / "bag") as bag:
+        for step in range(1, 20):  # due north
+            fix = Fix(step, "gps", 0, 47 + step * 1e-4, 8.0, 0.0, (0.0,) * 9, 0)
+            heading = Writer().header(step * 10**9, "gps").doubles(heading_quaternion(reading)).finish()
+            bag.write("/fix", kinds.FIX, step * 10**9, encode(kinds.FIX, fix))
+            bag.write("/heading", kinds.QUATERNION, step * 10**9, heading)
+    with Bag(tmp_path / "bag") as bag:
+        values, _ = pick_topics(bag, {})
+    assert (values["sensors.heading.type"], values.get("sensors.heading.scale")) == ("heading", scale)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.drives import run, scenario
+from support.drives import rewheeled, run, scenario
 
-from kalman_ros.tools.simulation.drive import IMU, ODOM
+from kalman_ros.tools.simulation.drive import IMU
 from kalman_ros.tools.simulation.scenario import START_TIME, Leg
 
 
@@ -54,12 +54,11 @@ def test_on_resting_wheels_a_slow_steady_turn_is_a_new_bias_and_a_quick_one_is_a
     ],
 )
 def test_wheels_that_change_on_the_way_are_calibrated_anew(state, speed_factor, turn_factor, turn_bias, right, within):
-    def spoil(sent):
-        if sent.topic != ODOM or sent.arrival - START_TIME < 150:
-            return sent
-        speed, turn = speed_factor * sent.message.linear[0], turn_factor * sent.message.angular[2] + turn_bias
-        return sent._replace(message=sent.message._replace(linear=(speed, 0.0, 0.0), angular=(0.0, 0.0, turn)))
-
+    spoil = rewheeled(
+        lambda time, speed, turn: (
+            (speed, turn) if time < 150 else (speed_factor * speed, turn_factor * turn + turn_bias)
+        )
+    )
     legs = (Leg(20, 10.0), Leg(8, 10.0, 0.2), Leg(6, 10.0, -0.15))
     result = run(scenario(duration=300.0, imu_rate=0.0, gps_drift=2.0, legs=legs), spoil=spoil)
     assert result.final(state) == pytest.approx(right, abs=within)

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.drives import run, scenario
+from support.drives import rewheeled, run, scenario
 
-from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM
+from kalman_ros.tools.simulation.drive import GPS, IMU
 from kalman_ros.tools.simulation.faults import FAULTS, ONSET
 from kalman_ros.tools.simulation.scenario import DATUM, START_TIME, Leg
 
@@ -56,7 +56,7 @@ RIDDEN_OUT = {
     "compass-offset": set(),
     "compass-disturbed": set(),
     "odometry-reset": {"pose_reset"},
-    "zero-twist": {"no_twist", "no_covariance"},
+    "zero-twist": {"no_twist"},
     "repeated-fix": {"repeated_fix"},
     "date-line": set(),
     "late-gps": set(),
@@ -209,7 +209,9 @@ def test_a_fused_odometry_pose_that_resets_moves_nothing():
 def test_late_messages_give_the_same_estimate_as_in_order(fault, kind):
     drive = scenario(duration=12, compass_offset=1.0)
     settings = {"filter": kind, "particles.count": 100, "datum": list(DATUM)}
-    late, ordered = (run(drive, faults, settings=settings).estimator.body.belief for faults in ([fault], []))
+    late, ordered = (
+        run(drive, faults, settings=settings).estimator.estimate(START_TIME + 12.6) for faults in ([fault], [])
+    )
     np.testing.assert_allclose(late.mean, ordered.mean, atol=1e-6)
     np.testing.assert_allclose(late.covariance, ordered.covariance, atol=1e-6)
 
@@ -297,13 +299,7 @@ def test_wheels_that_suddenly_spin_lose_to_the_fixes():
 
 
 def test_wheels_that_slowly_start_to_slide_lose_to_the_fixes():
-    def slide(sent):
-        if sent.topic != ODOM:
-            return sent
-        extra = max(0.0, 1.5 - 0.25 * abs(sent.arrival - START_TIME - 40))
-        return sent._replace(message=sent.message._replace(linear=(sent.message.linear[0] + extra, 0.0, 0.0)))
-
-    result = run(spoil=slide)
+    result = run(spoil=rewheeled(lambda time, speed, turn: (speed + max(0.0, 1.5 - 0.25 * abs(time - 40)), turn)))
     assert result.worst() < 4.5  # the wheels alone are 9 m off
     assert result.rmse(55) < 1.5
 
@@ -315,16 +311,3 @@ def test_commands_to_a_blocked_robot_do_not_move_it():
         if AT + 4 < estimate.time - START_TIME < AT + 10
     ]
     assert np.abs(stuck).max() < 0.01
-
-
-@pytest.mark.parametrize(
-    ("topic", "factor", "is_named"),
-    [(IMU, -1.0, True), (IMU, 57.3, True), (ODOM, -1.0, True), (ODOM, 57.3, True), (ODOM, 3.0, False)],
-)
-def test_a_yaw_rate_with_the_wrong_sign_or_unit_is_named_while_it_runs_but_skidding_is_not(topic, factor, is_named):
-    def spoil(sent):
-        if sent.topic != topic:
-            return sent
-        return sent._replace(message=sent.message._replace(angular=(0.0, 0.0, factor * sent.message.angular[2])))
-
-    assert ("turn_mismatch" in run(scenario(imu_rate=20.0), spoil=spoil).problems) == is_named

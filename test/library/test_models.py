@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from kalman_ros.models.padded import Padded
+from kalman_ros.models.searching_vehicle import Mode, SearchingVehicle
 from scipy.stats import chi2
 
 import kalman_ros
 from kalman_ros import Car2D, Constant, FallingBody, GroundVehicle, InputError, Linear, Model, Train
 from kalman_ros.maths import square_root, wrap_rows
 from kalman_ros.models.base import angle_rows
-from kalman_ros.models.padded import Padded
-from kalman_ros.models.searching_vehicle import Mode, SearchingVehicle
 
 SPRING = Linear(("x", "v"), [[0, 1], [-4, -0.4]], [0.0, 0.3], [[0], [1]])
 MODELS = [Train(0.5), Car2D(), FallingBody(), Constant(0.2), SPRING, GroundVehicle(0.3, 0.05)]

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from kalman_ros.bodies.kinematics import Kinematics
 from kalman_ros.estimator.messages import odometry_bytes
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, decode_transforms
 from kalman_ros.formats.wire.encode import encode
 from kalman_ros.formats.wire.messages import Transform
+from kalman_ros.models.kinematics import Kinematics
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.transforms import packed
 

@@ -8,8 +8,9 @@ from kalman_ros.config.parse import parse_config
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.geo.datum import Datum
-from kalman_ros.maths import CHI_SQUARE_95, wrap
-from kalman_ros.sensors.mounting import yaw_of
+from kalman_ros.geo.plane import ORIGIN, PlanarPose
+from kalman_ros.geo.rotation import yaw_of
+from kalman_ros.maths import CHI_SQUARE_95, heading_quaternion, rotate, wrap
 from kalman_ros.tools.playback import filtered
 from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH
 from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
@@ -24,6 +25,25 @@ WIRING = {
     "cmd_vel": [(None, kinds.TWIST)],
     "cmd_accel": [(None, kinds.ACCEL_STAMPED)],
 }
+
+
+def rewheeled(change):
+    """Spoil an odometry at its source, in twist and pose alike. `change` maps time, speed and yaw rate to the last two."""
+    last = []
+
+    def spoil(sent):
+        if sent.topic != ODOM:
+            return sent
+        message = sent.message
+        speed, turn = change(sent.arrival - START_TIME, message.linear[0], message.angular[2])
+        time, pose = last or (message.stamp, ORIGIN)
+        dt = message.stamp - time
+        pose = pose.then(PlanarPose(*rotate(speed * dt, 0.0, turn * dt / 2), turn * dt))
+        last[:] = message.stamp, pose
+        place = {"position": (pose.x, pose.y, 0.0), "orientation": heading_quaternion(pose.yaw)}
+        return sent._replace(message=message._replace(linear=(speed, 0.0, 0.0), angular=(0.0, 0.0, turn), **place))
+
+    return spoil
 
 
 def scenario(name="ground_vehicle", **changes):

@@ -13,9 +13,9 @@ from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode, encode_transforms
 from kalman_ros.formats.wire.messages import Imu, Transform
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
+from kalman_ros.geo.rotation import yaw_of
 from kalman_ros.ros.interfaces import LATCHED
 from kalman_ros.ros.ownership import CLAIM_AFTER
-from kalman_ros.sensors.mounting import yaw_of
 from support import messages
 from support.graph import seconds
 

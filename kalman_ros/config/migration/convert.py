@@ -8,11 +8,11 @@ from kalman_ros.config.load import blaming
 from kalman_ros.config.migration.sensors import MASK, Input, merge, read_inputs
 from kalman_ros.config.migration.source import Section, read_sections
 from kalman_ros.config.parse import parse_config
-from kalman_ros.config.schema import SENSOR_QUANTITIES
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.signature import signed
+from kalman_ros.sensors.registry import SENSOR_TYPES
 
 _TF_MODES = {(True, True): "both", (True, False): "map_to_odom", (False, True): "odom_to_base", (False, False): "none"}
 _STATES = ("x", "y", "yaw", "vx", "vyaw")
@@ -101,7 +101,7 @@ class Conversion:
                 f"The fixes are read from {item.topic}. If navsat's input was remapped, change {key}.topic."
             )
         else:
-            self.values[f"{key}.use"] = [name for name in SENSOR_QUANTITIES[item.type] if name in item.use]
+            self.values[f"{key}.use"] = [name for name in SENSOR_TYPES[item.type].quantities if name in item.use]
         if item.gate is not None:
             self.values[f"{key}.gate"] = item.gate
 

@@ -98,6 +98,6 @@ MESSAGES: dict[str, tuple[str, Callable[..., bytes]]] = {
     POSITION: (kinds.POSE_WITH_COVARIANCE, _position),
     TWIST: (kinds.TWIST_WITH_COVARIANCE, _twist),
     VELOCITY: (kinds.TWIST_WITH_COVARIANCE, _velocity),
-    HEADING: ("geometry_msgs/msg/QuaternionStamped", _heading),
+    HEADING: (kinds.QUATERNION, _heading),
 }
 """Each topic's type and encoder."""

@@ -20,7 +20,7 @@ def _layout(fields: str) -> tuple[Callable[..., tuple[Any, ...]], ...]:
 
 
 _STAMP, _LENGTH, _FLOAT, _STATUS = _layout("iII"), _layout("I"), _layout("f"), _layout("b")
-_DOUBLES = {count: _layout(f"{count}d") for count in (1, 6, 7, 12, 37, 42, 43, 85)}
+_DOUBLES = {count: _layout(f"{count}d") for count in (1, 4, 6, 7, 12, 37, 42, 43, 85)}
 
 
 def _align(offset: int, size: int) -> int:
@@ -69,6 +69,13 @@ def _imu(data: bytes) -> Imu:
     return Imu(stamp, frame, v[:4], v[4:13], v[13:16], v[16:25], v[25:28], v[28:])
 
 
+def _quaternion(data: bytes) -> Imu:
+    """Return it as an IMU that has nothing but an orientation."""
+    stamp, frame, offset = _header(data)
+    absent = (0.0,) * 3, (-1.0,) + (0.0,) * 8
+    return Imu(stamp, frame, _doubles(data, offset, 4), (0.0,) * 9, *absent, *absent)
+
+
 def _pose(count: int, data: bytes) -> Pose:
     stamp, frame, offset = _header(data)
     v = _doubles(data, offset, count)
@@ -109,6 +116,7 @@ DECODERS: dict[str, Callable[[bytes], Any]] = {
     kinds.ODOMETRY: _odometry,
     kinds.FIX: _fix,
     kinds.IMU: _imu,
+    kinds.QUATERNION: _quaternion,
     kinds.POSE: partial(_pose, 7),
     kinds.POSE_WITH_COVARIANCE: partial(_pose, 43),
     kinds.TWIST: partial(_motion, 6, False, False),

@@ -65,6 +65,8 @@ def encode(kind: str, message: Any, stamp_ns: int | None = None) -> bytes:
         writer.numbers("b", 1, (message.status,)).numbers("H", 2, (1,))
         writer.doubles((message.latitude, message.longitude, message.altitude, *message.covariance))
         writer.numbers("B", 1, (message.covariance_type,))
+    elif kind == kinds.QUATERNION:
+        writer.doubles(message.orientation)
     elif kind == kinds.IMU:
         writer.doubles(sum(message[2:], ()))
     elif kind in (kinds.POSE, kinds.POSE_WITH_COVARIANCE):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
-from kalman_ros.records import FUSED, Record
+from kalman_ros.sensors.records import FUSED, Record
 from kalman_ros.tools.report.spans import Span, joined
 
 TRUSTED, SET_ASIDE, SILENT = "trusted", "set aside", "silent"

@@ -11,7 +11,7 @@ from kalman_ros.tools.report.trace import Trace
 _ELLIPSES = 40
 
 
-def path_figure(trace: Trace, _: object, truth: Array) -> Any:
+def path_figure(trace: Trace, truth: Array) -> Any:
     figure, ((panel,),) = panels(1, 1, height=6.5)
     for sensor in trace.sensors.values():
         if sensor.is_in_map and True in sensor.places:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.maths import Array
-from kalman_ros.records import FUSED, Record
+from kalman_ros.sensors.records import FUSED, Record
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.report.activity import Activity, Second
 from kalman_ros.tools.report.spans import Span

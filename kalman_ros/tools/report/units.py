@@ -12,7 +12,7 @@ _WORDS = {
 }
 _UNITS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 _AXES = ("x", "y", "z", "east", "north", "up", "side")
-_ERRORS = ("bias", "offset", "disturbance", "drift", "error")  # in the unit of what they are an error of
+_ERRORS = ("bias", "offset", "disturbance", "drift", "multipath", "error")  # in the unit of what they are an error of
 
 
 def unit_of(name: str) -> str:
@@ -22,7 +22,7 @@ def unit_of(name: str) -> str:
     if last == "rate":
         return {"rad": "rad/s", "m": "m/s", "m/s": "m/s²", "s": "s/s"}.get(inner, UNKNOWN)
     if last in _ERRORS:
-        return "m" if last == "drift" and inner == UNKNOWN else inner
+        return "m" if last in ("drift", "multipath") and inner == UNKNOWN else inner
     if last in _AXES:
         return inner if inner != UNKNOWN or (before and before[-1] in _ERRORS) else "m"
     return _UNITS.get(last, UNKNOWN)

@@ -8,13 +8,12 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat, euler2quat
-from transforms3d.quaternions import qmult
 
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode, encode_transforms
 from kalman_ros.formats.wire.messages import NO_COVARIANCE, Fix, Floats, Imu, Motion, Odometry, Pose, Transform
 from kalman_ros.geo.datum import Datum
+from kalman_ros.geo.rotation import from_euler, product, rotation_matrix
 from kalman_ros.maths import heading_quaternion
 from kalman_ros.tools.simulation.scenario import START_TIME, Scenario
 from kalman_ros.tools.simulation.world import World, within
@@ -44,20 +43,15 @@ def _diagonal(*stddevs: float) -> Floats:
     return tuple(np.diag(np.square(stddevs)).ravel().tolist())
 
 
-def _ros_quaternion(w_first: Any) -> Floats:
-    w, x, y, z = map(float, w_first)
-    return x, y, z, w
-
-
 class _Sensors:
     def __init__(self, scenario: Scenario, world: World, random: Random) -> None:
         self._scenario, self._world, self._gauss = scenario, world, random.gauss
         self._datum = Datum(*scenario.datum)
-        self._odometry_place = 0j
+        self._odometry_place, self._last_twist = 0j, (0j, 0.0)
         self._odometry_heading = world.heading if scenario.odometry_knows_heading else 0.0
         self._drift = self._white(scenario.gps_drift)
-        self._to_imu = euler2mat(*scenario.imu_rotation).T
-        self._imu_turn = euler2quat(*scenario.imu_rotation)
+        self._to_imu = rotation_matrix(from_euler(*scenario.imu_rotation)).T
+        self._imu_turn = from_euler(*scenario.imu_rotation)
         speed, turn = scenario.speed_noise, max(scenario.wheel_turn_noise, 1e-3)
         self._twist_covariance = _diagonal(speed, speed, speed, turn, turn, turn)
         self._imu_covariances = [_diagonal(*[stddev] * 3) for stddev in (0.02, scenario.gyro_noise, 0.1)]
@@ -74,8 +68,15 @@ class _Sensors:
             velocity += self._gauss(0.0, scenario.speed_noise)
             yaw_rate += self._gauss(0.0, scenario.wheel_turn_noise)
             yaw_rate += scenario.wheel_turn_bias * min(max(world.velocity.real, -1.0), 1.0)
-        turn = yaw_rate / scenario.odometry_rate
-        self._odometry_place += velocity / scenario.odometry_rate * cmath.exp(1j * (self._odometry_heading + turn / 2))
+        # Encoders count the whole way, which the latest speed would overstate while the robot speeds up.
+        gained, gained_turn = world.velocity - self._last_twist[0], world.yaw_rate - self._last_twist[1]
+        self._last_twist = (world.velocity, world.yaw_rate)
+        turn = (yaw_rate - gained_turn / 2) / scenario.odometry_rate
+        self._odometry_place += (
+            (velocity - gained * scenario.wheel_scale / 2)
+            / scenario.odometry_rate
+            * cmath.exp(1j * (self._odometry_heading + turn / 2))
+        )
         self._odometry_heading = world.heading if scenario.odometry_knows_heading else self._odometry_heading + turn
         pose = (self._odometry_place.real, self._odometry_place.imag, 0.0), heading_quaternion(self._odometry_heading)
         twist = (velocity.real, velocity.imag, 0.0), (0.0, 0.0, yaw_rate), self._twist_covariance
@@ -91,7 +92,7 @@ class _Sensors:
             orientation, of_orientation = heading_quaternion(0.0), (-1.0, *[0.0] * 8)
         else:
             yaw = world.heading + scenario.compass_offset + self._gauss(0.0, 0.02)
-            orientation = _ros_quaternion(qmult(euler2quat(0.0, 0.0, yaw), self._imu_turn))
+            orientation = product(heading_quaternion(yaw), self._imu_turn)
         message = Imu(now, "imu_link", orientation, of_orientation, tuple(spin), of_spin, tuple(force), of_force)
         return Sent(now, IMU, kinds.IMU, message)
 
@@ -150,7 +151,7 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
     sensors.antenna_places = deque(maxlen=round(scenario.gps_lag * step_rate) + 1)
     mountings = [
         Transform(start, "base_link", "gps", scenario.antenna, heading_quaternion(0.0)),
-        Transform(start, "base_link", "imu_link", (0.0, 0.0, 0.2), _ros_quaternion(euler2quat(*scenario.imu_rotation))),
+        Transform(start, "base_link", "imu_link", (0.0, 0.0, 0.2), from_euler(*scenario.imu_rotation)),
     ]
     yield Sent(start, STATIC, kinds.TRANSFORMS, mountings)
     for step in range(round(scenario.duration * step_rate) + 1):

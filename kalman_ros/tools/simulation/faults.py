@@ -7,14 +7,11 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from transforms3d.euler import euler2quat
-from transforms3d.quaternions import qmult
-
 from kalman_ros.config.parse import suggestion
 from kalman_ros.errors import InputError
 from kalman_ros.geo.plane import PlanarPose
+from kalman_ros.geo.rotation import product, yaw_of
 from kalman_ros.maths import heading_quaternion
-from kalman_ros.sensors.mounting import yaw_of
 from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH, Sent, drive
 from kalman_ros.tools.simulation.scenario import START_TIME, Leg, Scenario
 
@@ -82,9 +79,8 @@ def _shuffle(sent: Sent, since: float) -> Iterable[Sent]:
 
 
 def _disturb_compass(sent: Sent, since: float) -> Iterable[Sent]:
-    x, y, z, w = sent.message.orientation
-    w, x, y, z = map(float, qmult(euler2quat(0.0, 0.0, math.sin(math.pi * since / 20)), (w, x, y, z)))
-    return _set(orientation=(x, y, z, w))(sent, since)
+    pulled = product(heading_quaternion(math.sin(math.pi * since / 20)), sent.message.orientation)
+    return _set(orientation=pulled)(sent, since)
 
 
 def _reset_odometry() -> Spoiler:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.aiding.fix_noise import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.maths import Array
-from kalman_ros.records import FUSED, Record
+from kalman_ros.sensors.position import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
+from kalman_ros.sensors.records import FUSED, Record
 from kalman_ros.tools.scoring import Scorer
 from kalman_ros.tools.tune.trial import Trials
 
@@ -92,7 +92,7 @@ def first_look(trials: Trials) -> FirstLook:
     # Between slow readings, it is the process noise that says how good the dead reckoning is. That, and slide
     # and slip, show only in long outages, which residuals cannot judge: so those are never lowered.
     for noise in vars(trials.recording.config.process_noise):
-        if value := getattr(last.body.model, f"{noise}_noise", 0.0):
+        if value := getattr(last.platform.model, f"{noise}_noise", 0.0):
             lowest = value if is_slow or noise in ("position", "yaw") else value / _CALMEST
             look.knobs.append(Knob(f"process_noise.{noise}", value, lowest=lowest))
     return look

@@ -15,7 +15,7 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.truth import Truth
 from kalman_ros.maths import CHI_SQUARE_95, Array
-from kalman_ros.records import Record
+from kalman_ros.sensors.records import Record
 from kalman_ros.tools.playback import filtered
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.scoring import Scorer

@@ -1,48 +1,44 @@
-"""From parameters to a body."""
+"""From parameters to a model that the estimator can run."""
 
 import importlib
-from typing import Any
 
 import numpy as np
 
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.car import CarBody
-from kalman_ros.bodies.train import TrainBody
-from kalman_ros.bodies.vehicle import VehicleBody
 from kalman_ros.config.schema import MAX_STATES, Config, LinearConfig
 from kalman_ros.errors import InputError
 from kalman_ros.geo.track import Track
 from kalman_ros.models.base import Model
+from kalman_ros.models.car import PointCar
 from kalman_ros.models.constant import Constant
 from kalman_ros.models.linear import Linear
-from kalman_ros.models.point_mass import Car2D, FallingBody, Train
+from kalman_ros.models.platform import Platform
+from kalman_ros.models.point_mass import Car2D, FallingBody
+from kalman_ros.models.train import Rails
 from kalman_ros.models.validation import check_step, checked_state_names
+from kalman_ros.models.wheeled import Wheeled
 
-TRAIN_ACCELERATION_NOISE = 0.5  # steel wheels on rails cannot brake or pull hard
 
-
-def make_body(config: Config, track: Track | None) -> Body:
-    """Return the body of the configured model, ready for the sensors to add their states."""
+def make_platform(config: Config, track: Track | None) -> Platform:
     if config.model == "ground_vehicle":
-        return VehicleBody(config)
+        return Wheeled()
     if config.model == "train":
-        return TrainBody(config, Train(TRAIN_ACCELERATION_NOISE), track)
+        return Rails(track, config.datum is not None)
     if config.model == "car_2d":
-        return CarBody(config, Car2D())
+        return PointCar(Car2D())
     if config.model == "constant":
-        return Body(config, Constant())
+        return Platform(Constant())
     if config.model == "falling_body":
-        return Body(config, FallingBody())
-    return Body(config, _linear_model(config.linear) if config.model == "linear" else _users_model(config))
+        return Platform(FallingBody())
+    return Platform(_linear_model(config.linear) if config.model == "linear" else _users_model(config))
 
 
-def apply_process_noise(body: Body) -> None:
+def apply_process_noise(config: Config, model: Model) -> None:
     """Give the model the noise that the parameters set. `process_noise.NAME` is its attribute NAME_noise."""
-    for name, value in vars(body.config.process_noise).items():
+    for name, value in vars(config.process_noise).items():
         if value is not None:
-            if not hasattr(body.model, f"{name}_noise"):
-                raise InputError(f"process_noise.{name} does not apply to the model {body.config.model}. Remove it.")
-            setattr(body.model, f"{name}_noise", value)
+            if not hasattr(model, f"{name}_noise"):
+                raise InputError(f"process_noise.{name} does not apply to the model {config.model}. Remove it.")
+            setattr(model, f"{name}_noise", value)
 
 
 def _linear_model(settings: LinearConfig) -> Model:
@@ -69,7 +65,7 @@ def _linear_model(settings: LinearConfig) -> Model:
 def _users_model(config: Config) -> Model:
     module, _, name = config.model.partition(":")
     try:
-        kind: Any = getattr(importlib.import_module(module), name)
+        kind = getattr(importlib.import_module(module), name)
         if not (isinstance(kind, type) and issubclass(kind, Model)):
             raise InputError("it is not a subclass of kalman_ros.Model")
         model: Model = kind()

@@ -1,28 +1,30 @@
 """The 2D car: a point mass, shown as facing the way it moves."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from kalman_ros.bodies.base import Body
-from kalman_ros.bodies.kinematics import FLAT_VARIANCE, Kinematics, planar_covariance
 from kalman_ros.formats.wire.messages import Motion, Scalar
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, Array, rotate
+from kalman_ros.models.kinematics import FLAT_VARIANCE, Kinematics, planar_covariance
+from kalman_ros.models.platform import Platform
 
 _VX, _VY = 2, 3
 
 
-class CarBody(Body):
-    def command(self, message: Motion | Scalar) -> tuple[Array | None, dict[int, float]]:
+class PointCar(Platform):
+    step_limits = (0.1, math.inf)
+
+    def command(self, message: Motion | Scalar, odometry_yaw: float) -> tuple[Sequence[float] | None, dict[str, float]]:
         if isinstance(message, Scalar):
             return None, {}
         if message.is_acceleration:
-            return np.array(message.linear[:2]), {}
-        vx, vy = rotate(message.linear[0], message.linear[1], self.odometry_yaw)
-        return None, {_VX: vx, _VY: vy}
+            return message.linear[:2], {}
+        vx, vy = rotate(message.linear[0], message.linear[1], odometry_yaw)
+        return None, {"vx": vx, "vy": vy}
 
-    def kinematics(self, mean: Array, covariance: Array, outlook: Any) -> Kinematics:
+    def kinematics(self, mean: Array, covariance: Array, direction: float) -> Kinematics:
         x, y, vx, vy = mean[:4].tolist()
         (xx, xy), (_, yy) = covariance[:2, :2].tolist()
         speed, yaw = math.hypot(vx, vy), math.atan2(vy, vx)

@@ -1,6 +1,7 @@
 """A measurement, and the one record of what became of it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 FUSED, REJECTED, INVALID, LATE = VERDICTS = ("fused", "rejected", "invalid", "late")
 
@@ -26,8 +27,19 @@ class Record:
     """What became of one message. Diagnostics, the report, `check` and `tune` all read this."""
 
     __slots__ = (
-        "arrival", "configured", "details", "lag", "parts", "readings", "reason", "reported_xy", "sensor", "time",
-        "verdict", "xy",
+        "_parts",
+        "arrival",
+        "configured",
+        "deferred",
+        "details",
+        "lag",
+        "readings",
+        "reason",
+        "reported_xy",
+        "sensor",
+        "time",
+        "verdict",
+        "xy",
     )  # fmt: skip
 
     def __init__(self, sensor: str, arrival: float, configured: frozenset[str]) -> None:
@@ -40,8 +52,10 @@ class Record:
         self.verdict = REJECTED
         self.reason = ""
         """The code of a problem, or empty."""
-        self.details: dict[str, Any] | None = None
-        self.parts: list[Part] = []
+        self.details: dict[str, object] | None = None
+        self._parts: list[Part] | None = None
+        self.deferred: Callable[[], list[Part]] | None = None
+        """Gives the parts of rates, which come so often that they are worked out only if asked for."""
         self.xy = 0.0
         """The covariance of the residuals of x and y, which are then the first two parts."""
 
@@ -50,6 +64,12 @@ class Record:
         copy = Record(self.sensor, self.arrival, self.configured)
         copy.time, copy.readings, copy.reported_xy = self.time, self.readings, self.reported_xy
         return copy
+
+    @property
+    def parts(self) -> list[Part]:
+        if self._parts is None:
+            self._parts = self.deferred() if self.deferred else []
+        return self._parts
 
     @property
     def covariance(self) -> list[float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.formats.wire.messages import Floats
-from kalman_ros.maths import Array
+from kalman_ros.maths import Array, heading_quaternion
 
 FLAT_VARIANCE = 1e-6
 """For axes that are not estimated. The map is a plane, so they are zero by definition."""
@@ -26,19 +26,14 @@ class Kinematics(NamedTuple):
     vz: float
     yaw_rate: float
     twist_covariance: Floats
+    attitude: Floats | None = None
+    """The whole orientation, from a model that has more than a yaw."""
+    roll_rate: float = 0.0
+    pitch_rate: float = 0.0
 
-
-class Sighting(NamedTuple):
-    """A measured point beside what the state expects of it, on one axis or on two."""
-
-    names: tuple[str, ...]
-    states: list[int]
-    measured: Array
-    position: Array
-    position_rows: Array
-    velocity: Array
-    velocity_rows: Array
-    off_track: float = 0.0
+    @property
+    def orientation(self) -> Floats:
+        return self.attitude or heading_quaternion(self.yaw)
 
 
 def six_by_six(axes: list[int], covariance: Array) -> Floats:

@@ -1,1 +1,0 @@
-"""How each measured quantity corrects the estimate, and the calibration states that it brings."""

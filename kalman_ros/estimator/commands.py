@@ -1,0 +1,51 @@
+"""The recent commands, in time order."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_ros.config.schema import CommandConfig
+from kalman_ros.maths import Array
+
+
+class Commands:
+    """Each holds until the next, or until it times out."""
+
+    def __init__(self, settings: CommandConfig, idle: Array) -> None:
+        self.settings, self._idle = settings, idle
+        self._times: list[float] = []
+        self._commands: list[tuple[Sequence[float] | None, dict[str, float]]] = []
+        self._has_controls = False
+
+    def add(self, time: float, control: Sequence[float] | None, targets: dict[str, float]) -> None:
+        place = bisect_right(self._times, time)
+        self._times.insert(place, time)
+        self._commands.insert(place, (control, targets))
+        self._has_controls |= control is not None
+
+    def is_recent(self, time: float) -> bool:
+        place = bisect_right(self._times, time) - 1
+        return place >= 0 and time - self._times[place] <= self.settings.timeout
+
+    def targets(self, time: float) -> dict[str, float]:
+        """Return the rates that are asked for at this time."""
+        place = bisect_right(self._times, time) - 1
+        return self._commands[place][1] if place >= 0 and time - self._times[place] <= self.settings.timeout else {}
+
+    def control(self, start: float, end: float) -> Array:
+        """Return the mean control between two times."""
+        if not self._has_controls or end <= start:
+            return self._idle
+        times, total, covered = self._times, np.zeros(len(self._idle)), 0.0
+        for place in range(max(bisect_right(times, start) - 1, 0), bisect_right(times, end)):
+            until = min(times[place] + self.settings.timeout, end, *times[place + 1 : place + 2])
+            span, control = until - max(times[place], start), self._commands[place][0]
+            if span > 0 and control is not None:
+                total, covered = total + np.multiply(control, span), covered + span
+        return (total + self._idle * (end - start - covered)) / (end - start)
+
+    def forget_before(self, time: float) -> None:
+        surplus = bisect_right(self._times, time) - 1
+        if surplus > 0:
+            del self._times[:surplus], self._commands[:surplus]

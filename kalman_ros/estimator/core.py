@@ -1,0 +1,198 @@
+"""From one state to the next. Nothing here is remembered, so any state can be taken up again."""
+
+import math
+
+import numpy as np
+
+from kalman_ros.errors import InputError
+from kalman_ros.estimator import calibration, direction, monitor, motion
+from kalman_ros.estimator.correction import observe
+from kalman_ros.estimator.fixes import LOST_STDDEV, PATIENCE, Fix
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.pruning import pruned
+from kalman_ros.estimator.state import Offset, Pair, Run, State, Trust, Verdicts
+from kalman_ros.filters import regression
+from kalman_ros.filters.bank import Claims, mixture, predicted, single
+from kalman_ros.maths import Array, wrap
+from kalman_ros.models.platform import Status
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.observer import NEVER, POSITION, Memory
+from kalman_ros.sensors.rates import LONGEST_GAP
+from kalman_ros.sensors.records import Record
+
+UNPLACED_VARIANCE = 1e6
+_MAX_PARTICLE_VALUES = 20_000_000
+_SHORTEST_STEP = 1e-6
+
+
+class Core:
+    def __init__(self, parts: Parts) -> None:
+        self.parts, self._pairs = parts, monitor.pairs_of(parts)
+        self._mixed: tuple[object, Array, Array, Array] = (None, *(np.zeros(0),) * 3)
+
+    def start(self) -> State:
+        parts, config, platform = self.parts, self.parts.config, self.parts.platform
+        hypothesis = single(*parts.start())
+        if config.filter == "particle":
+            if config.particles.count * len(parts.names) > _MAX_PARTICLE_VALUES:
+                most = _MAX_PARTICLE_VALUES // len(parts.names)
+                raise InputError(f"particles.count may be at most {most} for this model.")
+            draws = np.random.default_rng(config.particles.seed).standard_normal(
+                (platform.size, config.particles.count)
+            )
+            hypothesis = hypothesis._replace(cloud=regression.standardised(draws))
+        seeded = set(range(len(platform.own_names)) if config.initial.mean or config.initial.stddev else ())
+        if platform.yaw is not None and not (
+            config.initial.mean and hypothesis.variance(platform.yaw) < LOST_STDDEV**2
+        ):
+            seeded.discard(platform.yaw)
+        count, odometer = len(parts.sources), (0.0,) * len(platform.inputs)
+        verdicts = Verdicts(
+            NEVER, (0.0,) * count, odometer, (Trust(),) * count, (Pair(),) * len(self._pairs), (Run(),) * count,
+            (Offset(),) * count, (calibration.FIRST_SKID,) * count,
+        )  # fmt: skip
+        memories, is_anchored = (Memory(),) * len(parts.observers), config.initial.mean is not None
+        return State(
+            NEVER, (hypothesis,), verdicts.totals, odometer, verdicts, memories, frozenset(seeded), is_anchored
+        )
+
+    def step_length(self, state: State) -> float:
+        """Return how long to go without a step: as long as the quickest source takes, and longer in a long silence."""
+        shortest, longest = self.parts.platform.step_limits
+        interval, heard = math.inf, state.fix_time
+        for source in self.parts.sources:
+            rate = source.stream.sample_at(state.time).rates[source.slot]
+            if rate is not None:
+                heard = max(heard, rate.time)
+                if state.time - rate.time < LONGEST_GAP:
+                    if rate.interval < shortest:
+                        return shortest
+                    interval = min(interval, rate.interval)
+        if interval < math.inf:
+            return min(1.05 * interval, 1.05, longest)
+        if heard == NEVER or state.commanded or self.parts.commands.is_recent(state.time):
+            return shortest
+        return min(max((state.time - heard) / 3, shortest, min(0.5, longest) * (longest > 1)), longest)
+
+    def predict(self, state: State, until: float) -> State:
+        parts = self.parts
+        if state.time == NEVER:
+            return state._replace(time=until, verdicts=state.verdicts._replace(time=until))
+        if until - state.time < _SHORTEST_STEP:
+            return state
+        step, totals = motion.plan(parts, state, until)
+        state = direction.departed(parts, state, step)
+        status, bank = step.status, state.bank
+        if status.course != state.status.course:
+            bank = tuple(motion.on_new_footing(parts, bank, status))
+        results = [motion.moved(parts, state, step, each) for each in bank]
+        (best, used), inputs = results[0], parts.platform.inputs
+        signs = {"speed": best.claims.direction}
+        odometer = tuple(
+            total + used.item(index) * step.dt * signs.get(quantity, 1.0)
+            for total, (quantity, index) in zip(state.odometer, inputs.items(), strict=True)
+        )
+        if "speed" in step.inputs:
+            change = best.mean.item(inputs["speed"]) - bank[0].mean.item(inputs["speed"])
+            status = status._replace(
+                acceleration=status.acceleration
+                + (change * state.status.speed - status.acceleration * step.dt) / max(step.dt, 0.4)
+            )
+        for sensor in parts.sensors:
+            status = sensor.tell(status, until)
+        is_measured = status.speed or status.turn or status.compass
+        state = state._replace(
+            time=until, bank=tuple(each for each, _ in results), totals=tuple(totals), odometer=odometer, status=status, owed=(),
+            commanded=frozenset(step.targets), unmeasured_for=0.0 if is_measured else state.unmeasured_for + step.dt,
+        )  # fmt: skip
+        return self._reviewed(state) if until - state.verdicts.time >= monitor.WINDOW else state
+
+    def _reviewed(self, state: State) -> State:
+        """Let the monitor look at the window that has just ended."""
+        parts, old = self.parts, state.verdicts
+        dt, (seen, totals) = state.time - old.time, monitor.views(parts, state)
+        if parts.features.outlier_rejection:
+            review = monitor.Review(parts, state, seen)
+            state = state._replace(verdicts=review.run(self._pairs))
+            state = calibration.after_mending(parts, state._replace(owed=tuple(review.owed.items())), old.trusts)
+        state = calibration.on_the_move(parts, calibration.at_rest(parts, state, seen, dt), seen, dt)
+        if state.time // 2 != old.time // 2:
+            calibration.name_faults(parts, state)
+        bank = direction.faced(parts, state, dt)
+        bank = pruned(parts, bank) if len(bank) > 1 else bank
+        if bank[0].claims.direction < 0 and not parts.platform.reversible and len(bank) == 1:
+            parts.problems.report(parts.sources[parts.drivers["speed"][0]].sensor, "unsigned_speed")
+        return state._replace(
+            bank=bank, verdicts=state.verdicts._replace(time=state.time, totals=tuple(totals), odometer=state.odometer)
+        )
+
+    def observe(self, state: State, indices: list[int], record: Record) -> State:
+        """Fuse what one message says to each of these observers."""
+        parts = self.parts
+        for index in indices:
+            if parts.observers[index].role == POSITION:
+                trusts = state.verdicts.trusts
+                state = Fix(parts, state, index, record).fused()
+                state = state if state.verdicts.trusts is trusts else calibration.after_mending(parts, state, trusts)
+            else:
+                state = observe(parts, state, index, record)
+        return state
+
+    def set_pose(self, state: State, x: float, y: float, yaw: float, covariance: tuple[float, ...]) -> State:
+        """Put the robot here. `covariance` is xx, xy, yy and that of the yaw."""
+        parts, platform, best = self.parts, self.parts.platform, state.bank[0]
+        transition = Transition(best.mean, len(best.shares))
+        if platform.yaw is not None:
+            parts.turn(transition, wrap(yaw - platform.heading(best.mean)[0]), covariance[3], forget=True)
+        if platform.position_states:
+            sighting = platform.sight(
+                best.mean, (x, y), (0.0, 0.0, 0.0), state.status, best.claims.direction, (1e9, 1.0)
+            )
+            for name, index, value in zip(sighting.names, sighting.states, sighting.measured, strict=True):
+                if index is not None:
+                    transition.reset(index, value, covariance[2 if name in ("y", "across") else 0])
+            if len(states := platform.position_states) == 2:
+                transition.noise[:, states, states[::-1]] = covariance[1]
+        for position in parts.positions:
+            position.clear(transition)
+        best = predicted(best, transition)._replace(log_weight=0.0, claims=Claims(best.claims.direction, PATIENCE))
+        seeded = state.seeded.union(platform.position_states, () if platform.yaw is None else (platform.yaw,))
+        return state._replace(bank=(best,), is_anchored=True, seeded=seeded, support=max(state.support, 5.0))
+
+    def skip(self, state: State, time: float) -> State:
+        """Leap over time that did not pass, or that nothing was watching."""
+        best = state.bank[0]
+        transition = Transition(best.mean, len(best.shares))
+        for index in self.parts.platform.position_states:
+            transition.widen(index, UNPLACED_VARIANCE)
+        totals = tuple(source.stream.at(source.slot, time - LONGEST_GAP)[1] for source in self.parts.sources)
+        verdicts = state.verdicts._replace(time=time, totals=totals, knot=None)
+        memories = tuple(each._replace(time=time) if each.samples else each for each in state.memories)
+        bank = (predicted(best, transition).claiming(ceiling=math.inf),)
+        return state._replace(time=time, bank=bank, totals=totals, verdicts=verdicts, memories=memories)
+
+    def mixed(self, state: State) -> tuple[Array, Array, Array]:
+        """Return the mean and covariance of the whole bank, and how agile it holds unmeasured motion to be."""
+        if self._mixed[0] is not state.bank:
+            shares = state.bank[0].shares
+            agility = np.array([shares.dot(self.parts.regimes.agility) if len(shares) > 1 else 1.0])
+            mean, covariance = mixture(state.bank, self.parts.platform)
+            for position in self.parts.positions:
+                mean, covariance = position.punctual(
+                    mean, covariance, state.memories[self.parts.observers.index(position)]
+                )
+            self._mixed = (state.bank, mean, covariance, agility)
+        return self._mixed[1:]
+
+    def peek(self, state: State, time: float) -> tuple[Array, Array, Status]:
+        """Return the mixture with the increments since the last step added. The bank itself stays where it is."""
+        mean, covariance, agility = self.mixed(state)
+        step = motion.plan(self.parts, state, max(time, state.time + _SHORTEST_STEP))[0]
+        if time - state.time < _SHORTEST_STEP and (state.status.speed or not step.inputs):
+            return mean, covariance, state.status
+        if step.status.course != state.status.course:
+            step = step._replace(status=step.status._replace(course=state.status.course))
+        transition = motion.transition(self.parts, step, mean, covariance, state.bank[0].claims.direction, agility)[0]
+        covariance = transition.jacobian.dot(covariance).dot(transition.jacobian.T)
+        covariance += transition.noise[0]
+        return transition.mean, covariance, step.status

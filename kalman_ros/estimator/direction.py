@@ -1,0 +1,96 @@
+"""Which way the robot is going, where its speed has no sign or it has no speed at all."""
+
+import math
+
+from kalman_ros.estimator.motion import Plan
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.state import Departure, State
+from kalman_ros.filters.bank import Hypothesis, predicted
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.rates import LONGEST_GAP, NEGATIVE
+
+_STOPPED = 0.05  # m/s
+_REVERSING = -5.0  # the log odds that a robot whose speed has never been negative sets off backwards
+_FADING = 0.4  # what they lose each second until something bears them out
+_MOST_FORWARD = 30.0  # s of reversing after which it must be the heading that is wrong
+_FELT_SPEED, _FELT_WITHIN = 0.25, 3.0
+
+
+def departed(parts: Parts, state: State, step: Plan) -> State:
+    """At each start from a stop, add the hypothesis that it is backing, if anything can tell."""
+    speed, departure, platform = step.inputs.get("speed"), state.departure, parts.platform
+    if speed is None or not (platform.reversible or platform.yaw is not None):
+        return state
+    rate, bank = speed.terms[0].rate, state.bank
+    if rate.signs & NEGATIVE:
+        return state if departure == Departure() or platform.reversible else _signed(state)
+    is_stopped = speed.terms[0].latest < _STOPPED + 0.3 * rate.interval
+    if is_stopped == departure.is_stopped:
+        return state if departure.time == math.inf else _felt(parts, state, speed.terms[0].latest, step.until)
+    has_fixes = step.until - state.fix_time < LONGEST_GAP
+    if not is_stopped:
+        best = bank[0]
+        is_settled = len(bank) == 1 or bank[1].log_weight < best.log_weight - 3
+        if is_settled and (has_fixes or departure.polarity):
+            usual = best.claims.direction if platform.reversible else 1.0
+            bank = (best.claiming(direction=usual), best.claiming(direction=-usual).weighed(_REVERSING))
+    return state._replace(
+        bank=bank, departure=Departure(is_stopped, math.inf if is_stopped else state.time, departure.polarity)
+    )
+
+
+def _signed(state: State) -> State:
+    bank = tuple(each for each in state.bank if each.claims.direction > 0)
+    return state._replace(bank=bank or (state.bank[0].claiming(direction=1.0),), departure=Departure())
+
+
+def _felt(parts: Parts, state: State, speed: float, time: float) -> State:
+    """Weigh the directions by the push that an accelerometer has felt since the stop."""
+    departure, seconds = state.departure, time - state.departure.time + 0.3
+    if speed < _FELT_SPEED and seconds < _FELT_WITHIN:
+        return state
+    state, start = state._replace(departure=departure._replace(time=math.inf)), departure.time - 0.3
+    for sensor in parts.sensors:
+        impulses = [sensor.impulse(moment) for moment in (start - 0.5, start, time)]
+        earlier, first, last = impulses
+        if earlier is None or first is None or last is None or speed < _FELT_SPEED:
+            continue
+        felt = (last - first - (first - earlier) * seconds / 0.5) / speed  # less what gravity gave at the stop
+        if not 0.5 < abs(felt) < 1.8:
+            break
+        if not departure.polarity:
+            return state._replace(departure=state.departure._replace(polarity=math.copysign(1.0, felt)))
+        odds = felt * departure.polarity / (0.25 + 0.05 * seconds / speed) ** 2
+        bank = [each.weighed(math.copysign(min(abs(odds), 6.0), odds) * each.claims.direction) for each in state.bank]
+        return state._replace(bank=tuple(bank))
+    return state
+
+
+def faced(parts: Parts, state: State, dt: float) -> tuple[Hypothesis, ...]:
+    """Vehicles mostly go forwards. One that seems to back for long faces the other way."""
+    platform, status, lead = parts.platform, state.status, state.bank[0].claims.direction
+    if (index := platform.inputs.get("speed")) is None or status.course or not state.is_anchored:
+        return state.bank
+    bank = []
+    for each in state.bank:
+        speed, claims = each.mean.item(index), each.claims
+        if abs(speed) > _STOPPED and (status.speed or speed * speed > 4 * each.variance(index)):
+            if status.speed and claims.direction != lead:
+                each = each.weighed(-_FADING * dt * (not platform.reversible or each.log_weight < -3))
+            if platform.reversible:
+                each = each if status.speed else each.claiming(direction=math.copysign(1.0, speed))
+            elif (
+                platform.yaw is not None
+                and not status.heading
+                and (speed > 0 or not status.speed or claims.direction < 0)
+            ):
+                forward = min(claims.forward + math.copysign(dt, speed), _MOST_FORWARD)
+                if forward < -1.0:
+                    transition = Transition(each.mean, len(each.shares))
+                    parts.turn(transition, math.pi, 0.0)
+                    platform.reverse(transition)
+                    each = predicted(each, transition).claiming(direction=1.0, forward=1.0)
+                elif forward != claims.forward:
+                    each = each.claiming(forward=forward)
+        bank.append(each)
+    return tuple(bank)

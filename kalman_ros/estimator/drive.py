@@ -1,0 +1,119 @@
+"""From the sources' increments to the rates that move the model."""
+
+import math
+from typing import NamedTuple
+
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.state import State
+from kalman_ros.maths import Array
+from kalman_ros.sensors.rates import GYRO, LONGEST_GAP, Rate, Source
+
+_SKID_DENSITY = 4e-4  # rad²/s: the least that wheels lose of a turn, when there is a gyro to compare with
+_IMPLAUSIBLE = 20.0  # times the wheels: skidding stays below this, and degrees are above it
+_CLEAR_TURN = 12.0  # times the variance of its noise
+STOPPED = 0.004  # m/s or rad/s
+
+
+class Term(NamedTuple):
+    source: Source
+    weight: float
+    reading: float
+    """The mean over the step."""
+    latest: float
+    """The value at its end."""
+    rate: Rate
+
+
+class Input(NamedTuple):
+    terms: list[Term]
+    reading: float
+    variance: float
+    """Of the mean over the step."""
+    spread: float
+    """Of the value at its end."""
+
+
+def is_fresh(rate: Rate, time: float) -> bool:
+    return time - rate.time <= min(2.5 * rate.pause + 0.05 + (rate.samples < 3), LONGEST_GAP)
+
+
+def inputs(parts: Parts, state: State, until: float) -> tuple[dict[str, Input], list[float]]:
+    """Return each rate that is measured from the state's time until this one, and each source's integral by then."""
+    dt, trusts, totals = max(until - state.time, 1e-6), state.verdicts.trusts, list(state.totals)
+    found = {}
+    for quantity, indices in parts.drivers.items():
+        heard, doubt = [], 0.0
+        for index in indices:
+            source, trust = parts.sources[index], trusts[index]
+            rate, total, age = source.stream.at(source.slot, until)
+            if rate is None:
+                continue
+            totals[index], doubt = total, doubt + trust.doubt
+            if until - rate.time < LONGEST_GAP and not trust.is_aside:
+                factor, agility = trust.factor, source.law.agility
+                guess = agility * (age**3 - (age - dt) ** 3 * (age > dt)) / (3 * dt)
+                latest = (
+                    rate.smooth
+                    if age or until == rate.time
+                    else (total - source.stream.at(source.slot, until - 0.01)[1]) * 100
+                )
+                reading = factor * (total - state.totals[index]) / dt
+                density, spread = rate.density * factor * factor + guess, rate.spread * factor * factor + agility * age
+                heard.append((Term(source, 1.0, reading, factor * latest, rate), density, spread))
+        if len(heard) == 1:
+            term, density, spread = heard[0]
+            found[quantity] = Input([term], term.reading, (density + doubt) / dt, spread)
+        elif heard:
+            found[quantity] = _combined(heard, until, dt, doubt)
+    return found, totals
+
+
+def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float) -> Input:
+    """Weigh the sources by their noise. Wheels slide in turns and a gyro does not, so their difference is the wheels'."""
+    heard = [each for each in heard if is_fresh(each[0].rate, until)] or heard
+    if any(term.reading * term.reading * dt > 9 * density for term, density, _ in heard):
+        heard = [each for each in heard if each[0].reading or not each[0].rate.is_flat] or heard
+    heard = [each for each in heard if each[0].rate.signs] or heard
+    gyro = next((each for each in heard if each[0].source.kind == GYRO), None)
+    weights = []
+    for term, density, _ in heard:
+        if gyro is not None and term.source.kind != GYRO:
+            if abs(gyro[0].reading) > 1.5 + _IMPLAUSIBLE * abs(term.reading):
+                density *= 1e-9
+            else:
+                density += _SKID_DENSITY + max((term.reading - gyro[0].reading) ** 2 - 9 * gyro[1] / dt, 0.0)
+        weights.append(1 / density)
+    total = sum(weights)
+    terms, reading, variance, spread = [], 0.0, doubt, 0.0
+    for (term, density, own_spread), weight in zip(heard, weights, strict=True):
+        weight /= total
+        terms.append(Term(term.source, weight, *term[2:]))
+        reading, spread = reading + weight * term.reading, spread + weight * weight * own_spread
+        variance += weight * weight * density
+    return Input(terms, reading, max(variance, 1 / total) / dt, spread)
+
+
+def rolling(speed: float | None) -> float:
+    """Unequal wheels only show while they roll, and the other way round in reverse."""
+    return 1.0 if speed is None else math.tanh(2 * speed)
+
+
+def calibrated(
+    source: Source, reading: float, mean: Array, roll: float, rate: Rate, row: Array | None = None, weight: float = 1.0
+) -> float:
+    """Return the rate that a reading means, and add its weighted derivatives to `row`."""
+    scale = 1.0 if source.scale is None else mean.item(source.scale)
+    if source.bias is not None:
+        roll = 1.0 if source.kind == GYRO else roll
+        reading -= roll * mean.item(source.bias)
+        if row is not None:
+            row[source.bias] -= weight * scale * roll
+    # On a straight road the readings are all noise, which a smaller scale would seem to cure.
+    is_seen = source.bias is None or reading * reading > _CLEAR_TURN * rate.roughness * min(rate.interval / 0.1, 1.0)
+    if row is not None and source.scale is not None and is_seen:
+        row[source.scale] += weight * reading
+    if source.slip is None:
+        return scale * reading
+    if row is not None:
+        row[source.slip] -= weight
+    return scale * reading - mean.item(source.slip)

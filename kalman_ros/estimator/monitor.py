@@ -1,0 +1,284 @@
+"""The consistency monitor: every pair of sources of one rate, compared over each window.
+
+The odd one out is set aside and named, and taken back when it agrees again. A wrong unit or sign is mended.
+"""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+from kalman_ros.estimator import drive
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.state import Pair, Run, State, Trust, Verdicts
+from kalman_ros.sensors.rates import COMPASS, GYRO, WHEELS, Rate
+
+WINDOW = 0.245  # s
+DEGREE = math.pi / 180
+_TURN_FACTORS = (1.0, -1.0, DEGREE, -DEGREE)
+_LEAST_DIFFERENCE = {"yaw_rate": 0.03}  # rad/s; for a speed, the default below in m/s
+_LEAST_SPEED_DIFFERENCE = 0.04
+_SCALE_TOLERANCE = 0.15
+_DELAY = 0.3  # s by which sound sensors may trail each other
+_DISPUTE_TIME, _LONGEST_DISPUTE = 0.45, 1.2  # s of disagreement before blame; of agreement before it is lifted
+_SHORTFALL_TIME = 20.0
+_RUN_RATIO = 2.2
+_DEAD_AFTER = (1.0, 8.0)  # rad that wheels turn unanswered: by a gyro that has never followed them, and one that has
+_WORDS = {"yaw_rate": "yaw rate", "side_speed": "sideways speed"}
+
+
+class View(NamedTuple):
+    """One source over one window."""
+
+    reading: float
+    value: float
+    """Calibrated."""
+    stddev: float
+    change: float
+    """Since the window before."""
+    rate: Rate
+
+    @property
+    def is_active(self) -> bool:
+        return abs(self.value) > 3 * self.stddev + 0.01
+
+
+def views(parts: Parts, state: State) -> tuple[dict[int, View], list[float]]:
+    """Return each source that has spoken throughout the window, and every source's integral."""
+    verdicts, mean, dt = state.verdicts, state.bank[0].mean, state.time - state.verdicts.time
+    found, totals = {}, list(verdicts.totals)
+    roll = drive.rolling(None)
+    for index, source in enumerate(parts.sources):
+        rate, totals[index], _ = source.stream.at(source.slot, state.time)
+        if rate is None or rate.samples < 3 or not drive.is_fresh(rate, state.time):
+            continue
+        trust = verdicts.trusts[index]
+        reading = trust.factor * (totals[index] - verdicts.totals[index]) / dt
+        roll = drive.rolling(reading) if source.quantity == "speed" else roll
+        value = drive.calibrated(source, reading, mean, roll, rate)
+        # The noise of a differenced angle cancels from one reading to the next.
+        share = min(rate.interval / dt, 1.0) ** (2 if source.kind == COMPASS else 1)
+        stddev = abs(trust.factor) * math.sqrt(rate.roughness * share) * (not rate.is_flat)
+        found[index] = View(reading, value, stddev, abs(value - trust.level), rate)
+    return found, totals
+
+
+def pairs_of(parts: Parts) -> list[tuple[int, int]]:
+    """Return the pairs to compare, each with the source that feels the motion more directly first."""
+    order = sorted(
+        range(len(parts.sources)), key=lambda index: (GYRO, WHEELS, COMPASS).index(parts.sources[index].kind)
+    )
+    return [(a, b) for a, b in combinations(order, 2) if parts.sources[a].quantity == parts.sources[b].quantity]
+
+
+def extended(run: Run, first: float, second: float, seconds: float) -> Run:
+    """Add one comparison to a run, or start another if the ratio has changed."""
+    if run.length and 1 / _RUN_RATIO < first * run.second / (second * run.first) < _RUN_RATIO:
+        return Run(
+            run.length + 1,
+            run.first + math.copysign(first, run.first),
+            run.second + math.copysign(second, run.second),
+            run.seconds + seconds,
+        )
+    return Run(1, first, second, seconds)
+
+
+def mending(factor: float, excess: float, slack: float = _RUN_RATIO) -> float | None:
+    """Return the known factor for a turn rate that reads `excess` times the truth under its present one."""
+    return next((new for new in _TURN_FACTORS if new != factor and 1 / slack < excess * new / factor < slack), None)
+
+
+class Review:
+    """One window's comparisons. `verdicts` and `owed` are the result."""
+
+    def __init__(self, parts: Parts, state: State, seen: dict[int, View]) -> None:
+        self._parts, self._sources, self._seen, self._state = parts, parts.sources, seen, state
+        self._dt = state.time - state.verdicts.time
+        self._asked = parts.commands.targets(state.time)
+        self.trusts = list(state.verdicts.trusts)
+        self.owed: dict[str, float] = {}
+
+    def run(self, pairs: list[tuple[int, int]]) -> Verdicts:
+        verdicts, dt, trusts = self._state.verdicts, self._dt, self.trusts
+        used = dict(
+            zip(self._parts.platform.inputs, zip(self._state.odometer, verdicts.odometer, strict=True), strict=True)
+        )
+        for index, view in self._seen.items():
+            now, before = used.get(self._sources[index].quantity, (0.0, 0.0))
+            ahead = view.value * dt - (now - before)
+            is_odd = abs(ahead) > (3 * view.stddev + _SCALE_TOLERANCE * abs(view.value)) * dt
+            kept = math.exp(-dt / (_SHORTFALL_TIME if is_odd or not view.is_active else 0.5))
+            trusts[index] = trusts[index]._replace(
+                level=view.value, shortfall=trusts[index].shortfall * kept + ahead * is_odd, doubt=0.0
+            )
+        judged = [self._judge(a, b, pair) for (a, b), pair in zip(pairs, verdicts.pairs, strict=True)]
+        blamed = {
+            pair.blamed: a + b - pair.blamed
+            for (a, b), pair in zip(pairs, judged, strict=True)
+            if pair.blamed is not None
+        }
+        for index, trust in enumerate(trusts):
+            accuser = blamed.get(index)
+            is_aside = accuser is not None and (accuser not in blamed or accuser < index)
+            is_aside |= trust.witnessed < 0 and index in self._seen and self._seen[index].rate.is_flat
+            if is_aside != trust.is_aside:
+                trusts[index] = trust._replace(is_aside=is_aside)
+                if is_aside and accuser is not None:
+                    self._make_up(accuser)
+        return verdicts._replace(trusts=tuple(trusts), pairs=tuple(judged))
+
+    def _differ(self, a: int, b: int) -> bool:
+        first, second = self._seen[a], self._seen[b]
+        least = _LEAST_DIFFERENCE.get(self._sources[a].quantity, _LEAST_SPEED_DIFFERENCE)
+        # Bunched or slow readings trail by up to their longest pause.
+        trailing = (_DELAY + max(first.rate.pause, second.rate.pause)) * min(first.change, second.change) / self._dt
+        size = max(abs(first.value), abs(second.value))
+        return (
+            abs(first.value - second.value)
+            > least + 4 * math.hypot(first.stddev, second.stddev) + _SCALE_TOLERANCE * size + trailing
+        )
+
+    def _judge(self, a: int, b: int, pair: Pair) -> Pair:
+        if a not in self._seen or b not in self._seen:
+            return Pair(has_followed=pair.has_followed)
+        first, second, dt = self._seen[a], self._seen[b], self._dt
+        is_active = first.is_active and second.is_active
+        if not self._differ(a, b):
+            # Two sensors that both read nothing prove nothing.
+            apart_for = max(pair.apart_for - dt, 0.0) if is_active or pair.blamed is None else pair.apart_for
+            is_close = is_active and 0.5 < first.value / second.value < 2
+            return Pair(
+                Run() if is_close else pair.run, apart_for, first.value, pair.blamed if apart_for else None,
+                0.0 if is_close else pair.unanswered, pair.has_followed or is_close,
+            )  # fmt: skip
+        pair = pair._replace(apart_for=min(pair.apart_for + dt, _LONGEST_DISPUTE))
+        if is_active and self._sources[a].quantity == "yaw_rate":
+            pair = pair._replace(run=extended(pair.run, first.value, second.value, dt))
+            if self._mend(a, b, pair.run):
+                return Pair(has_followed=True)
+        if pair.apart_for < _DISPUTE_TIME + 2 * max(first.rate.interval, second.rate.interval, 0.0) * 0.3:
+            return pair
+        return self._blame(a, b, pair)
+
+    def _support(self, index: int, against: int) -> float:
+        """Count the other sources that side with this one. A sensor's word for itself counts half."""
+        source = self._sources[index]
+        votes = 2.0 * self.trusts[index].witnessed
+        for other, view in self._seen.items():
+            if other in (index, against) or self._sources[other].quantity != source.quantity or view.rate.is_flat:
+                continue
+            if not self._differ(index, other) and self._differ(against, other):
+                votes += 0.5 if self._sources[other].sensor == source.sensor else 1.0
+        return votes
+
+    def _obeys(self, index: int) -> bool:
+        asked, value = self._asked.get(self._sources[index].quantity), self._seen[index].value
+        return asked is not None and abs(value - asked) < 0.05 + 0.3 * abs(asked)
+
+    def _mend(self, a: int, b: int, run: Run) -> bool:
+        """Correct a wrong sign or unit, once a run shows one. Return whether that was done."""
+        ratio, options = run.first / run.second, []
+        is_unit = not 1 / _RUN_RATIO**2 < abs(ratio) < _RUN_RATIO**2
+        if run.length < (2 if is_unit else 4) or (
+            not is_unit and min(abs(run.first), abs(run.second)) * self._dt < 0.15
+        ):
+            return False
+        for index, other, excess in ((a, b, ratio), (b, a, 1 / ratio)):
+            old, kind = self.trusts[index].factor, self._sources[index].kind
+            new = mending(old, excess)
+            # Degrees show as a rate that no robot has, and an orientation has no unit to get wrong.
+            is_degrees = new is not None and abs(new) < abs(old)
+            if new is None or (is_degrees and (abs(self._seen[index].value) < 1.5 or kind == COMPASS)):
+                continue
+            # Where nothing else decides: an orientation is the likeliest to count clockwise, and then a gyro.
+            guilt = {COMPASS: 0.9, GYRO: 0.6, WHEELS: 0.0}[kind] + (new == 1.0) + 2 * (abs(new) > abs(old))
+            guilt += self._support(other, index) + self._obeys(other)
+            if not (kind == GYRO and self._sources[other].kind == COMPASS and not is_unit and guilt < 1.5):
+                options.append((guilt, index, other, new))
+        if not options:
+            return False
+        _, index, other, new = max(options)
+        if self._sources[other].kind == COMPASS and not is_unit and self._support(other, index) < 1:
+            return False
+        self.trusts[index] = Trust(new)
+        self._make_up(other)
+        name_factor(self._parts, index, new, self._sources[other].sensor)
+        del self._seen[index]
+        return True
+
+    def _blame(self, a: int, b: int, pair: Pair) -> Pair:
+        first, second, sources = self._seen[a], self._seen[b], self._sources
+        kinds, is_decided = (sources[a].kind, sources[b].kind), True
+        lead = self._support(a, b) - self._support(b, a)
+        if first.rate.is_flat != second.rate.is_flat and not (
+            kinds[1] == COMPASS and second.is_active and first.rate.signs
+        ):
+            blamed, code = (a if first.rate.is_flat else b), "flat"
+            # A good gyro that is made without noise is flat in a steady turn, while the wheels skid.
+            if kinds[0] == GYRO and blamed == a and pair.has_followed and lead >= 0 and not first.rate.value:
+                return self._unanswered(a, b, pair)
+            is_decided = sources[a].quantity == "yaw_rate" or abs(lead) >= 1
+        elif kinds[1] == COMPASS:
+            return pair._replace(blamed=None)  # its disturbances are a state of its own
+        elif kinds == (GYRO, WHEELS):
+            if lead > -0.5:
+                return self._unanswered(a, b, pair)
+            blamed, code = a, "outvoted"
+        elif abs(lead) >= 1:
+            blamed, code = (b if lead > 0 else a), "outvoted"
+        else:
+            blamed, code, is_decided = self._suspect(a, b, pair), "disputed", False
+        other = a + b - blamed
+        if not is_decided:
+            # The covariance must cover the other story too.
+            apart = min(abs(first.value - second.value), max(abs(self._seen[other].value), abs(pair.agreed), 0.3))
+            gap = min(abs(self.trusts[blamed].shortfall), apart * _SHORTFALL_TIME)
+            self.trusts[blamed] = self.trusts[blamed]._replace(doubt=0.6 * (gap + apart * self._dt) * apart)
+        if sources[blamed].kind != COMPASS:
+            self._report(blamed, code, other)
+        return pair._replace(blamed=blamed)
+
+    def _suspect(self, a: int, b: int, pair: Pair) -> int:
+        """With no vote to go by: the one that defies the command, or sees no motion, or left their common level."""
+        if self._obeys(a) != self._obeys(b):
+            return b if self._obeys(a) else a
+        if pair.blamed is not None:
+            return pair.blamed
+        first, second = self._seen[a].value, self._seen[b].value
+        if min(abs(first), abs(second)) < 0.15 * max(abs(first), abs(second)) and abs(first - second) < 5:
+            return a if abs(first) < abs(second) else b
+        return a if abs(first - pair.agreed) > abs(second - pair.agreed) else b
+
+    def _unanswered(self, gyro: int, wheels: int, pair: Pair) -> Pair:
+        """Wheels skid, so they outvote a gyro only when it shows nothing of a long turn."""
+        turned, felt = abs(self._seen[wheels].value), abs(self._seen[gyro].value)
+        if felt > 0.1 * turned + 3 * self._seen[gyro].stddev or turned > 6.0:
+            return pair._replace(unanswered=0.0, blamed=None) if turned > 0.2 else pair
+        pair = pair._replace(unanswered=pair.unanswered + turned * self._dt)
+        if pair.unanswered < _DEAD_AFTER[pair.has_followed] and pair.blamed != gyro:
+            return pair
+        self._report(gyro, "flat" if self._seen[gyro].rate.is_flat else "unresponsive", wheels)
+        return pair._replace(blamed=gyro)
+
+    def _make_up(self, right: int) -> None:
+        quantity = self._sources[right].quantity
+        self.owed[quantity] = self.owed.get(quantity, 0.0) + self.trusts[right].shortfall
+        for index, source in enumerate(self._sources):
+            if source.quantity == quantity:
+                self.trusts[index] = self.trusts[index]._replace(shortfall=0.0)
+
+    def _report(self, index: int, code: str, other: int) -> None:
+        source = self._sources[index]
+        quantity = _WORDS.get(source.quantity, "speed")
+        self._parts.problems.report(source.sensor, code, quantity=quantity, other=self._sources[other].sensor)
+
+
+def name_factor(parts: Parts, index: int, factor: float, other: str) -> None:
+    """Say which parameter does what the monitor has just done to a turn rate."""
+    source = parts.sources[index]
+    if factor == 1.0:
+        return
+    if source.kind == COMPASS:
+        parts.problems.report(source.sensor, "mirrored_heading")
+        return
+    value = parts.config.sensors[source.sensor].yaw_rate_scale * factor
+    parts.problems.report(source.sensor, "wrong_sign" if factor == -1 else "wrong_unit", other=other, value=value)

@@ -1,0 +1,75 @@
+"""A motion linearised over the whole belief and not at its mean, by sigma points or by particles.
+
+Points are carried through the motion, and a straight line is fitted to where they land (Lefebvre, Bruyninckx and
+De Schutter). For sigma points that is exactly the unscented prediction.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kalman_ros.maths import Array, inverse_root, square_root
+
+Move = Callable[[Array], Array]
+"""Takes the points' offsets from the mean, as columns, to their offsets from where the mean lands."""
+_REACH = 3**0.5
+_LEAST_EFFECTIVE = 0.2  # share of the particles that a reading must leave for it to weigh them
+
+
+def _fitted(offsets: Array, moved: Array, covariance: Array, weight: float) -> tuple[Array, Array]:
+    """Return the slope, and the covariance of what it leaves out."""
+    whitener = inverse_root(covariance)
+    slope = weight * moved.dot(whitener.dot(offsets).T).dot(whitener)
+    left = moved - slope.dot(offsets)
+    return slope, weight * left.dot(left.T)
+
+
+def unscented(move: Move, covariance: Array) -> tuple[Array, Array, Array]:
+    """Return the shift of the mean, the Jacobian and the added noise. See `Unscented` for the sums."""
+    root = square_root(covariance) * _REACH
+    offsets, weight = np.hstack([root, -root]), 0.5 / _REACH**2
+    moved = move(offsets)
+    shift = weight * moved.sum(axis=1)
+    slope, noise = _fitted(offsets, moved, covariance, weight)
+    return shift, slope, noise + shift[:, None] * shift
+
+
+def standardised(points: Array) -> Array:
+    """Return the points with a mean of zero and a unit covariance, each kept in its place among the others."""
+    points = points - points.mean(axis=1, keepdims=True)
+    return np.linalg.solve(
+        np.linalg.cholesky(points.dot(points.T) / points.shape[1] + 1e-12 * np.eye(len(points))), points
+    )
+
+
+def _jittered(points: Array, random: np.random.Generator) -> Array:
+    """A state with no spread still needs distinct particles, for when it has one again."""
+    scale = points.std(axis=1, keepdims=True)
+    return standardised(points / np.where(scale > 0, scale, 1.0) + 1e-4 * random.standard_normal(points.shape))
+
+
+def with_particles(
+    move: Move, covariance: Array, noise: Array, cloud: Array, random: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """Return what `unscented` does, and the cloud's new shape."""
+    offsets = square_root(covariance).dot(cloud)
+    moved = move(offsets)
+    shift = moved.mean(axis=1)
+    moved = moved - shift[:, None]
+    slope, left = _fitted(offsets, moved, covariance, 1 / cloud.shape[1])
+    return shift, slope, left, _jittered(moved + square_root(noise).dot(random.standard_normal(cloud.shape)), random)
+
+
+def resampled(offsets: Array, log_weights: Array, random: np.random.Generator) -> tuple[Array, Array, Array] | None:
+    """Return the weighted mean and covariance, and a cloud drawn from them: None if too few particles are left."""
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    count = len(weights)
+    if 1 / weights.dot(weights) < _LEAST_EFFECTIVE * count:
+        return None
+    shift = offsets.dot(weights)
+    centred = offsets - shift[:, None]
+    chosen = np.searchsorted(np.cumsum(weights), (np.arange(count) + random.random()) / count).clip(max=count - 1)
+    bandwidth = (4 / (count * (len(offsets) + 2))) ** (1 / (len(offsets) + 4))  # Silverman's rule
+    cloud = _jittered(centred[:, chosen], random) + bandwidth * random.standard_normal(offsets.shape)
+    return shift, (centred * weights).dot(centred.T), standardised(cloud)

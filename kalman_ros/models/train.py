@@ -1,0 +1,101 @@
+"""The train: along x, or along a track."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_ros.formats.wire.messages import Motion, Scalar
+from kalman_ros.geo.rotation import Vector
+from kalman_ros.geo.track import Track
+from kalman_ros.maths import Array, wrap
+from kalman_ros.models.kinematics import FLAT_VARIANCE, Kinematics, planar_covariance
+from kalman_ros.models.platform import Platform, Sighting, Status
+from kalman_ros.models.point_mass import Train
+
+TRACK_STDDEV = 1.5
+"""How far a mapped line may be from the rails, in metres."""
+ACCELERATION_NOISE = 0.5  # steel wheels on rails cannot brake or pull hard
+_TRACK_HEADING_STDDEV = 0.02
+_POSITION, _VELOCITY, _NORTH = range(3)
+
+
+class Rails(Platform):
+    """Fixes are compared along the line and across it.
+
+    Without a track or a set datum, the line is only as far north as the first fix's error, so that is a state too.
+    """
+
+    extras = (("line_north", 0.0),)
+    step_limits = (0.1, math.inf)
+    reversible = True
+    hardest_acceleration = 1.5
+    axis_suffixes = ("", "_across")
+
+    def __init__(self, track: Track | None, has_datum: bool) -> None:
+        super().__init__(Train(ACCELERATION_NOISE))
+        self.track, self._is_north_free = track, track is None and not has_datum
+
+    def can_predict(self, quantity: str) -> bool:
+        return quantity == "y" or super().can_predict(quantity)
+
+    def linearise(
+        self, state: Array, covariance: Array, control: Array, dt: float, status: Status
+    ) -> tuple[Array, Array, Array]:
+        moved, jacobian, noise = state.copy(), np.eye(3), np.zeros((3, 3))
+        moved[:2], jacobian[:2, :2], noise[:2, :2] = self.model._linearise(state[:2], control, dt)
+        return moved, jacobian, noise
+
+    def move(self, states: Array, control: Array, dt: float) -> Array:
+        return np.vstack([self.model.move(states[:2], control, dt), states[2:]])
+
+    def command(self, message: Motion | Scalar, odometry_yaw: float) -> tuple[Sequence[float] | None, dict[str, float]]:
+        if isinstance(message, Motion) and not message.is_acceleration:
+            return None, {"speed": message.linear[0]}
+        return [message.value if isinstance(message, Scalar) else message.linear[0]], {}
+
+    def directed(self, control: Array, direction: float) -> Array:
+        return control if self.track is None else control * direction
+
+    def sight(
+        self, mean: Array, point: Vector, lever: Vector, status: Status, direction: float, stddevs: tuple[float, float]
+    ) -> Sighting:
+        along, across = point[:2]
+        expected = [mean.item(_POSITION) + direction * lever[0], mean.item(_NORTH) + direction * lever[1]]
+        rows = np.zeros((2, len(mean)))
+        rows[0, _POSITION] = rows[1, _NORTH] = 1.0
+        if self.track is not None:
+            reach, width = math.hypot(*stddevs), math.hypot(stddevs[1], TRACK_STDDEV)
+            along, across = self.track.project(along, across, expected[0], reach, width)
+        elif not self._is_north_free:
+            across = math.nan
+        states = (_POSITION, _NORTH if self._is_north_free else None)
+        mapping = 0.0 if self.track is None else TRACK_STDDEV**2
+        return Sighting(
+            ("position", "across"), states, [along, across], expected, rows, [mean.item(_VELOCITY), 0.0], mapping
+        )
+
+    def place(self, mean: Array) -> tuple[float, float]:
+        position = mean.item(_POSITION)
+        return (position, mean.item(_NORTH)) if self.track is None else self.track.place(position)[:2]
+
+    def kinematics(self, mean: Array, covariance: Array, direction: float) -> Kinematics:
+        position, velocity, north = mean[:3].tolist()
+        along, velocity_variance, north_variance = covariance.diagonal()[:3].tolist()
+        twist = planar_covariance(velocity_variance, 0.0, FLAT_VARIANCE, 0.0, 0.0, FLAT_VARIANCE)
+        if self.track is None:
+            pose = planar_covariance(along, 0.0, north_variance + FLAT_VARIANCE, 0.0, 0.0, FLAT_VARIANCE)
+            return Kinematics(position, north, 0.0, 0.0, pose, velocity, 0.0, 0.0, 0.0, twist)
+        x, y, heading = self.track.place(position)
+        # Within the uncertain stretch the line may bend, which widens the ellipse and the heading.
+        reach = max(math.sqrt(along), 5.0)
+        bend = wrap(self.track.place(position + reach)[2] - self.track.place(position - reach)[2]) / (2 * reach)
+        across = TRACK_STDDEV**2 + min((bend * along) ** 2, along)
+        yaw_variance = min(_TRACK_HEADING_STDDEV**2 + bend**2 * along, 1.0)
+        cos, sin = math.cos(heading), math.sin(heading)
+        xx, yy = along * cos**2 + across * sin**2, along * sin**2 + across * cos**2
+        pose = planar_covariance(xx, (along - across) * cos * sin, yy, 0.0, 0.0, yaw_variance)
+        turn_variance = bend**2 * velocity_variance + (0.001 * velocity) ** 2 + FLAT_VARIANCE
+        twist = (*twist[:35], turn_variance)
+        yaw = wrap(heading + (0.0 if direction > 0 else math.pi))
+        return Kinematics(x, y, 0.0, yaw, pose, direction * velocity, 0.0, 0.0, bend * velocity, twist)

@@ -1,0 +1,50 @@
+"""A true heading, as from two antennas."""
+
+import math
+
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.filters.bank import Hypothesis
+from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.formats.wire.messages import Imu
+from kalman_ros.geo.rotation import is_rotation, yaw_of
+from kalman_ros.maths import wrap
+from kalman_ros.models.platform import Status
+from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.observer import Direct, Memory, Observed
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Rig
+
+_MOUNTING = Calibration(0.0, 0.03, lasting=True)  # rad: antennas are lined up by eye
+
+
+class TrueHeading(Direct):
+    """reading = yaw + mounting angle + white noise. The course of the fixes shows what the given angle misses."""
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        assert rig.platform.yaw is not None
+        super().__init__(name, settings, rig, "yaw", {rig.platform.yaw: 1.0})
+        self._mounting = rig.layout.add(f"{name}_mounting_yaw", _MOUNTING)
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        observed = super().measure(hypothesis, record, memory, status)
+        residual, rows = observed.measurement[:2]
+        residual[0], rows[0, self._mounting] = wrap(residual[0] - hypothesis.mean[self._mounting]), 1.0
+        return observed
+
+
+class HeadingSensor(Sensor[Imu]):
+    message_types = (kinds.QUATERNION, kinds.IMU)
+    quantities = ("yaw",)
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        super().__init__(name, settings, rig)
+        self.observers.append(TrueHeading(name, settings, rig))
+
+    def read(self, message: Imu, record: Record) -> None:
+        variance = message.orientation_covariance[8]
+        if message.orientation_covariance[0] == -1 or not is_rotation(message.orientation):
+            raise Invalid("bad_quaternion")
+        mounting = self._mount(message.frame, record.arrival).yaw + (self.settings.yaw_offset or 0.0)
+        yaw = wrap(self.settings.scale * yaw_of(message.orientation) - mounting)
+        self._put(record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)

@@ -1,0 +1,34 @@
+"""Every state of the estimate: the model's, then those that the sensors add."""
+
+from dataclasses import dataclass, field
+
+from kalman_ros.errors import InputError
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """One state of a sensor's own. Each figure is a standard deviation."""
+
+    mean: float
+    stddev: float
+    wander: float = 0.0
+    """How far it moves in one second."""
+    upset: float = 0.0
+    """The same, while the dead reckoning is in trouble."""
+    lasting: bool = False
+    """Whether it is the same after the next power-up."""
+
+
+@dataclass
+class Layout:
+    names: list[str]
+    calibrations: dict[int, Calibration] = field(default_factory=dict)
+    yaw_offsets: list[int] = field(default_factory=list)
+    """States that are read together with the yaw, so that they move against it when it is reset."""
+
+    def add(self, name: str, calibration: Calibration) -> int:
+        if name in self.names:
+            raise InputError(f"two states would be called {name}. Rename the sensor.")
+        self.calibrations[len(self.names)] = calibration
+        self.names.append(name)
+        return len(self.names) - 1

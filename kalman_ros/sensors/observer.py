@@ -1,0 +1,160 @@
+"""How a reading that depends on the state is compared with it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement
+from kalman_ros.maths import wrap
+from kalman_ros.models.platform import Status
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.rates import Source
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Rig
+
+NEVER = -math.inf
+POSITION, HEADING, COMPASS, VELOCITY = "position", "heading", "compass", "velocity"
+_LEARNING_SAMPLES = 10
+
+
+class Memory(NamedTuple):
+    """What an observer has learned. It is rewound with the state."""
+
+    time: float = NEVER
+    """Of its latest reading."""
+    elapsed: float = math.inf
+    """Between that and the one before."""
+    samples: int = 0
+    noise: float = 1.0
+    """The variance of its white noise."""
+    last: tuple[float, ...] = ()
+    """What the next reading is set against, to learn that noise."""
+    odd_count: int = 0
+    odd_since: float = math.inf
+    claim: float = 0.0
+    """For a position: the variance that the sensor claims, and then how it is shared out."""
+    usual_noise: float = 0.0
+    drift: float = 0.0
+    restlessness: float = 0.0
+    lag_prior: float = 0.0
+    """The variance that its lag was given when it was opened to learning."""
+
+
+class Observed(NamedTuple):
+    measurement: Measurement
+    names: tuple[str, ...]
+    measured: list[float]
+
+
+class Observer(ABC):
+    """One equation of one sensor. It changes nothing: it describes, and the estimator acts."""
+
+    role = ""
+    """What other parts may count on while its readings come."""
+    is_global = False
+    """Whether it says something of the position, though no state is its reading."""
+    patience = 0.0
+    """Seconds for which its readings are set aside before it is the estimate that gives way."""
+    witness: Source | None = None
+    """The rate by which the monitor judges it."""
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, quantities: tuple[str, ...]) -> None:
+        self.name, self.settings, self.rig, self.quantities = name, settings, rig, quantities
+        self.platform, self.features = rig.platform, rig.config.features
+
+    @abstractmethod
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        """Return the residual, its Jacobian and its noise."""
+
+    def noted(self, memory: Memory, record: Record) -> Memory:
+        """Return the memory with what the reading says by itself."""
+        return memory._replace(time=record.time, elapsed=record.time - memory.time, samples=memory.samples + 1)
+
+    def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
+        """Return the memory with what the residual says."""
+        return memory
+
+    def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
+        """Return the memory with what the corrected state says."""
+        return memory
+
+    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
+        """Describe how its own states move in a step, where they do more than wander."""
+
+    def prepare(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Transition | None:
+        """Describe a change of its own states that this reading calls for."""
+        return None
+
+    def unknowns(self) -> Mapping[int, float]:
+        """Return the states that move by one unit of the reading, when the estimate must start from it."""
+        return {}
+
+    def can_judge(self, memory: Memory, record: Record) -> bool:
+        """Say whether its noise is known well enough to call a reading an outlier."""
+        return True
+
+
+def relearned(memory: Memory, observed: Observed, comparison: Comparison, least: float, most: float) -> Memory:
+    """Learn white noise from how one residual differs from the last, which a slow error does not disturb."""
+    variances = comparison.covariance.diagonal().tolist()
+    scaled = tuple(
+        value / math.sqrt(variance)
+        for value, variance in zip(observed.measurement.residual.tolist(), variances, strict=True)
+    )
+    noise = memory.noise
+    if len(memory.last) == len(scaled) and memory.elapsed < 5.0:
+        change = min(math.dist(scaled, memory.last) ** 2 / (2 * len(scaled)), 6.0)
+        noise = min(max(noise * (1 + max(0.03, 2 / (memory.samples + 4)) * (change - 1)), least), most)
+    return memory._replace(noise=noise, last=scaled)
+
+
+class Direct(Observer):
+    """reading = Σ weight · state + white noise, for heights, true headings and the states of any other model."""
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, quantity: str, weights: dict[int, float]) -> None:
+        super().__init__(name, settings, rig, (quantity,))
+        self._weights, self._main = weights, max(weights, key=lambda state: abs(weights[state]))
+        self._is_heading = self._main == rig.platform.yaw and len(weights) == 1
+        self._is_angle = self._is_heading or self._main in rig.platform.angles
+        self._default = (0.1 if self._is_angle else 1.0) ** 2
+        if self._is_heading:
+            self.role, self.patience = HEADING, 10.0
+
+    def unknowns(self) -> Mapping[int, float]:
+        return {self._main: 1 / self._weights[self._main]} if len(self._weights) == 1 else {}
+
+    def can_judge(self, memory: Memory, record: Record) -> bool:
+        return record.readings[self.quantities[0]][1] is not None or memory.samples > _LEARNING_SAMPLES
+
+    def noted(self, memory: Memory, record: Record) -> Memory:
+        """The second difference of white noise has six times its variance, and that of smooth motion next to none."""
+        value, reported = record.readings[self.quantities[0]]
+        memory = super().noted(memory, record)
+        before, old_change, roughness = memory.last or (value, 0.0, reported or self._default)
+        change = wrap(value - before) if self._is_angle else value - before
+        if memory.samples > 2 and memory.elapsed < 3.0:
+            sample = min((change - old_change) ** 2 / 6, 12 * roughness + 1e-6)
+            roughness += (sample - roughness) * max(0.01, 1 / (memory.samples - 1))
+        if not self.features.adaptive_noise or self.quantities[0] in record.configured:
+            noise = reported or self._default
+        else:
+            noise = roughness + 1e-6 if reported is None else max(reported, roughness)
+        return memory._replace(noise=noise, last=(value, change, roughness))
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        value, mean = record.readings[self.quantities[0]][0], hypothesis.mean
+        if self._is_heading:
+            expected, row = self.platform.heading(mean)
+            expected, row = expected * self._weights[self._main], row * self._weights[self._main]
+        else:
+            row = np.zeros(len(mean))
+            row[list(self._weights)] = list(self._weights.values())
+            expected = float(row.dot(mean))
+        residual = wrap(value - expected) if self._is_angle else value - expected
+        return Observed(
+            Measurement(np.array([residual]), row[None], np.array([[memory.noise]])), self.quantities, [value]
+        )

@@ -1,0 +1,234 @@
+"""A measured position, from a receiver or from a localiser."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement
+from kalman_ros.geo.rotation import Vector
+from kalman_ros.maths import Array
+from kalman_ros.models.platform import KNOWN, Sighting, Status
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.observer import POSITION, Memory, Observed, Observer, relearned
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.regimes import FITTED
+from kalman_ros.sensors.rig import Rig
+
+DEFAULT_GPS_STDDEV = 2.5  # m: a consumer receiver under a fairly open sky, on each axis
+DEFAULT_POSE_STDDEV = 0.3
+LEAST_DRIFT_SHARE = 0.2  # however white the fixes look, some of the error is too slow to see
+TAILS = 5.0
+_LEAST_WHITE = 0.02**2
+_OTHER_SOLUTION = 9.0  # a claim that changes by this factor is another kind of fix, as when RTK comes or goes
+_LEARNING_TIME = 60.0  # s: how fast the size of the error follows its restlessness
+_MOST_LAG_DISTANCE = 5.0  # m
+_PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
+_ANTENNA_STDDEV = 0.3  # m
+
+
+def _least_white(memory: Memory) -> float:
+    """A receiver that smooths its fixes shows no white noise, yet their fine detail is its filter's, not the motion's."""
+    return max(FITTED.detail**2 * memory.claim, min(memory.claim, _LEAST_WHITE))
+
+
+class Position(Observer):
+    """fix = the antenna's place - lag · velocity + drift + multipath + white noise.
+
+    The drift is a Gauss-Markov error of the claimed size, which averaging cannot remove. Multipath is whatever comes
+    on top: it slides at a rate that depends on the regime, or leaps, and the larger it is the less it fades.
+    """
+
+    role = POSITION
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, lever: Callable[[], Vector]) -> None:
+        super().__init__(name, settings, rig, ("x", "y"))
+        self._lever, self._is_gps = lever, settings.type == "gps"
+        platform, add = rig.platform, rig.layout.add
+        axes = platform.axis_suffixes or (("_x", "_y") if len(platform.position_states) == 2 else ("",))
+        self._drifts = self.features.gps_drift and (self._is_gps or not any(settings.stddev or ()))
+        self.drift = [add(f"{name}_drift{axis}", Calibration(0.0, 0.0)) for axis in axes if self._drifts]
+        has_lag = self._is_gps and self.features.gps_lag
+        self._lag = add(f"{name}_lag", Calibration(settings.lag, 0.0, lasting=True)) if has_lag else None
+        self.multipath = [add(f"{name}_multipath{axis}", Calibration(0.0, 0.0)) for axis in axes]
+        self._slide = [add(f"{name}_multipath_rate{axis}", Calibration(0.0, 0.0)) for axis in axes]
+        self.wander, self.scatter = np.ones(1), np.ones(1)
+        """What each regime does to this sensor. The estimator sets them, once it knows all the sensors."""
+
+    def stddev(self, memory: Memory) -> float:
+        """Return the usual size of the whole error."""
+        return math.sqrt(memory.noise + memory.drift)
+
+    def noted(self, memory: Memory, record: Record) -> Memory:
+        """Share the claimed variance out between white noise and drift."""
+        settings = self.settings
+        reported = [variance for axis in "xy" if (variance := record.readings.get(axis, (0.0, None))[1])]
+        claim = (
+            sum(reported) / len(reported)
+            if reported
+            else (DEFAULT_GPS_STDDEV if self._is_gps else DEFAULT_POSE_STDDEV) ** 2
+        )
+        memory = super().noted(memory, record)
+        if memory.claim / _OTHER_SOLUTION < claim < memory.claim * _OTHER_SOLUTION:
+            white, usual = memory.noise * claim / memory.claim, memory.usual_noise * claim / memory.claim
+        else:
+            white, usual, memory = claim, 0.0, memory._replace(samples=1, last=(), restlessness=0.0)
+        is_set = any(settings.stddev or ())
+        if is_set:
+            white = min(white, claim) if self._drifts and settings.drift_stddev is None else claim
+        elif reported and not self._drifts:
+            white = max(white, claim)
+        # This starts from zero, since until the white share is known the whole error may as well be drift.
+        usual += (white - usual) * max(0.002, 1 / (memory.samples + 20)) * (memory.samples > 1)
+        if not self._drifts:
+            drift = 0.0
+        elif settings.drift_stddev is not None:
+            drift = settings.drift_stddev**2
+        else:
+            drift = max(claim - usual, LEAST_DRIFT_SHARE * max(claim, usual))
+            drift *= 1.0 if is_set else math.exp(max(memory.restlessness, 0.0) if reported else memory.restlessness)
+        if 0.8 * memory.drift < drift < 1.25 * memory.drift:
+            drift = memory.drift  # a claim that flickers is not a new error
+        return memory._replace(noise=white, usual_noise=usual, claim=claim, drift=drift)
+
+    def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
+        if not self.features.adaptive_noise:
+            return memory
+        return relearned(memory, observed, comparison, _least_white(memory), 1e6 * memory.claim)
+
+    def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
+        """A receiver whose error moves more than its size would suggest has a larger one, and a calm one a smaller."""
+        if len(hypothesis.shares) == 1 or not (status.speed or status.velocity):
+            return memory
+        pull = float(hypothesis.shares.dot(np.log(self.wander))) + FITTED.calm
+        restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (not status.resting)
+        return memory._replace(restlessness=min(max(restlessness, -2.0), 5.0))
+
+    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
+        if not memory.samples:
+            return
+        mean, jacobian, variances = transition.mean, transition.jacobian, transition.variances
+        kept = math.exp(-dt / self.settings.drift_time)
+        for state in self.drift:
+            transition.scale(state, kept)
+        if self.drift:
+            variances[:, self.drift[0] : self.drift[-1] + 1] = memory.drift * (1 - kept * kept)
+        size = sum(mean.item(state) ** 2 for state in self.multipath) / (memory.noise + memory.drift)
+        fading, going = math.exp(-dt / FITTED.multipath_time / (1 + size / 9)), math.exp(-dt / FITTED.wander_time)
+        reach = FITTED.wander_time * (1 - going)
+        for state, rate in zip(self.multipath, self._slide, strict=True):
+            mean[state], mean[rate] = fading * mean.item(state) + reach * mean.item(rate), going * mean.item(rate)
+            jacobian[state, state], jacobian[state, rate], jacobian[rate, rate] = fading, reach, going
+        # With nothing else to measure the motion, a sliding error cannot be told from a manoeuvre.
+        if status.speed or status.velocity:
+            fresh = self.wander * (FITTED.wander**2 * memory.drift * (1 - going * going))
+            for state, rate in zip(self.multipath, self._slide, strict=True):
+                variances[:, rate] = fresh
+                variances[:, state] = fresh * (dt * reach / 3)
+                transition.noise[:, state, rate] = transition.noise[:, rate, state] = fresh * (reach / 2)
+
+    def resize(self, transition: Transition, old: float, new: float) -> None:
+        """A smaller error keeps only its share of the old one, so nothing of a plain fix is left under RTK."""
+        kept = min(1.0, new / old) if old else 0.0
+        for state in self.drift:
+            transition.scale(state, kept)
+            transition.widen(state, new - kept * kept * old)
+        if new * _OTHER_SOLUTION < old or not old:
+            self.clear(transition)
+
+    def clear(self, transition: Transition) -> None:
+        """Describe the end of any multipath."""
+        for state in (*self.multipath, *self._slide):
+            transition.reset(state, 0.0, 0.0)
+
+    def lag_prior(self, memory: Memory, speed: float) -> float:
+        """A receiver that reports seldom also takes long."""
+        return max(min(memory.elapsed, 1.0, _MOST_LAG_DISTANCE / max(speed, 1.0)), 0.1) ** 2
+
+    def open_lag(self, transition: Transition, hypothesis: Hypothesis, sighting: Sighting, memory: Memory) -> None:
+        """Start to doubt the lag and the antenna's place, now that there is dead reckoning to show them."""
+        if self._lag is not None and hypothesis.variance(self._lag) < 2 * KNOWN:
+            moved = {
+                state: speed
+                for state, speed in zip(sighting.states, sighting.velocity, strict=True)
+                if state is not None
+            }
+            transition.widen_together({self._lag: 1.0, **moved}, memory.lag_prior)
+        for name in ("antenna_offset_x", "antenna_offset_y") if self._is_gps else ():
+            if (state := self.platform.index(name)) is not None and hypothesis.variance(state) < 2 * KNOWN:
+                transition.widen(state, _ANTENNA_STDDEV**2)
+
+    def punctual(self, mean: Array, covariance: Array, memory: Memory) -> tuple[Array, Array]:
+        """Mix in the story that the lag is just as configured, since most receivers stamp their fixes right.
+
+        That story is this one given the lag, and its odds are the ratio of Savage and Dickey. So it needs no filter.
+        """
+        if self._lag is None or not memory.lag_prior:
+            return mean, covariance
+        error, variance = mean.item(self._lag) - self.settings.lag, covariance.item(self._lag, self._lag) + _PUNCTUAL**2
+        odds = _PUNCTUAL_ODDS * math.sqrt(memory.lag_prior / variance) * math.exp(-error * error / variance / 2)
+        share, gain = odds / (1 + odds), covariance[self._lag] / variance
+        shrunk = share * (variance - (1 - share) * error * error)
+        return self.platform.plus(mean, -share * error * gain), covariance - shrunk * gain[:, None] * gain
+
+    def sight(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status, spread: float) -> Sighting:
+        point = tuple(record.readings.get(axis, (math.nan,))[0] for axis in "xy")
+        stddevs = (spread, self.stddev(memory))
+        return self.platform.sight(hypothesis.mean, point, self._lever(), status, hypothesis.claims.direction, stddevs)
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        mean, platform = hypothesis.mean, self.platform
+        spread = math.sqrt(abs(hypothesis.variance(platform.position_states[0]))) if platform.reversible else 0.0
+        sighting = self.sight(hypothesis, record, memory, status, spread)
+        rows, velocity = sighting.rows, sighting.velocity
+        lag = self.settings.lag if self._lag is None else mean.item(self._lag)
+        if lag and platform.yaw is not None and len(velocity) == 2:
+            pushes = platform.acceleration(mean, status)
+            velocity = [speed - push * lag / 2 for speed, push in zip(velocity, pushes, strict=False)]
+            rows[0, platform.yaw] += lag * velocity[1]
+            rows[1, platform.yaw] -= lag * velocity[0]
+        residual = []
+        for axis, (measured, expected) in enumerate(zip(sighting.measured, sighting.expected, strict=True)):
+            for state in (self.multipath[axis], *self.drift[axis : axis + 1]):
+                expected += mean.item(state)
+                rows[axis, state] = 1.0
+            if self._lag is not None:
+                rows[axis, self._lag] = -velocity[axis]
+            residual.append(measured - expected + lag * velocity[axis])
+        noise = self._white(record, memory, sighting)
+        seen = [axis for axis, value in enumerate(residual) if math.isfinite(value)]
+        names, values, measured_values = sighting.names, np.array(residual), sighting.measured
+        if len(seen) < len(residual):
+            values, rows, noise = values[seen], rows[seen], noise[seen][:, seen]
+            names, measured_values = tuple(names[axis] for axis in seen), [measured_values[axis] for axis in seen]
+        tails = TAILS if self.features.outlier_rejection else math.inf
+        scatter = 1 + (self.scatter - 1) * (
+            1 - 0.99 * min(_least_white(memory) / memory.noise, 1.0) * (memory.noise < memory.claim / 2)
+        )
+        held = () if status.speed or self._lag is None else (self._lag,)
+        return Observed(
+            Measurement(values, rows, noise, scatter, tails, held if memory.lag_prior else ()),
+            names,
+            measured_values,
+        )
+
+    def _white(self, record: Record, memory: Memory, sighting: Sighting) -> Array:
+        white = memory.noise
+        if len(sighting.names) == 1:
+            return np.array([[white]])
+        var_x, var_y = (record.readings.get(axis, (0.0, None))[1] for axis in "xy")
+        if var_x and var_y and sighting.names == ("x", "y"):
+            share, both = white / memory.claim, record.reported_xy
+            return np.array((var_x * share, both * share, both * share, var_y * share)).reshape(2, 2)
+        return np.array((white, 0.0, 0.0, white + sighting.map_variance)).reshape(2, 2)
+
+    def error(self, mean: Array) -> float:
+        """Return how far off a state holds the fixes to be."""
+        return math.hypot(
+            *(
+                mean.item(state) + sum(mean.item(drift) for drift in self.drift[axis : axis + 1])
+                for axis, state in enumerate(self.multipath)
+            )
+        )

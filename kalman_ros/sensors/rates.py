@@ -1,0 +1,225 @@
+"""Speeds, turn rates and accelerations, added up into increments."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kalman_ros.sensors.records import Readings
+
+LONGEST_GAP = 3.0
+"""Seconds of silence after which a rate no longer counts as measured."""
+SLOW = 0.15
+"""Seconds between readings beyond which they are joined by straight lines, once both ends are known."""
+LONGEST_JOIN = 1.25
+_SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a spike, unless it stays
+_MOST_SPIKES = 2
+_FLAT_TIME = 0.2
+POSITIVE, NEGATIVE = 1, 2
+
+
+@dataclass(slots=True)
+class Law:
+    """How one rate is read. The noises are variances."""
+
+    default: float
+    floor: float
+    agility: float
+    """How far the true rate wanders in one second."""
+    is_mean: bool
+    """Whether a reading is the mean since the last, as an encoder's is, and not a sample."""
+    is_set: bool = False
+    is_adaptive: bool = True
+    gate: float = math.inf
+    """The squared standard deviations beyond which a reading may be a spike."""
+
+
+class Rate(NamedTuple):
+    """One quantity, up to and with one reading."""
+
+    time: float
+    total: float
+    """The integral of all readings so far."""
+    value: float
+    smooth: float
+    """The value with its white noise filtered, for the twist that is published."""
+    spread: float
+    """The variance of `smooth`."""
+    noise: float
+    roughness: float
+    """The white noise that second differences show. Those of smooth motion are next to nothing."""
+    change: float = 0.0
+    interval: float = 0.0
+    """The mean time between readings."""
+    pause: float = 0.0
+    """The longest recent one."""
+    samples: int = 1
+    changed_at: float = -math.inf
+    signs: int = 0
+    spikes: int = 0
+    jumps: float = 0.0
+    """The sum of the squared changes that were too sudden for a vehicle."""
+    residual: float = 0.0
+    variance: float = 1.0
+
+    @property
+    def density(self) -> float:
+        """The variance that the integral gains in one second."""
+        return self.noise * (self.interval or 0.05)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.time - self.changed_at > max(_FLAT_TIME, 2.5 * self.interval)
+
+
+def followed(
+    last: Rate | None, time: float, value: float, reported: float | None, step: float | None, law: Law
+) -> Rate:
+    """Return the rate after one more reading. `step` is the increment since the last, where a pose gives it."""
+    signs = (value > 0) * POSITIVE + (value < 0) * NEGATIVE
+    if last is None:
+        noise = law.default if reported is None else reported
+        return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=signs, variance=noise)
+    (
+        then,
+        total,
+        before,
+        smooth,
+        spread,
+        _,
+        roughness,
+        old_change,
+        interval,
+        pause,
+        count,
+        changed_at,
+        seen,
+        spikes,
+        jumps,
+        _,
+        _,
+    ) = last
+    dt, change = time - then, value - before
+    if dt < LONGEST_GAP:
+        interval += (dt - interval) * (0.02 if count > 50 else 1 / count)
+        pause = dt if dt > pause else pause + (interval - pause) * dt * 0.1
+        if count > 1 and (value or before):  # encoders at rest have no noise to show
+            sample = min((change - old_change) ** 2 / 6, 12 * roughness + law.floor)  # a real step is not noise
+            roughness += (sample - roughness) * max(0.01, 0.05 * interval, 1 / count)
+    if not law.is_adaptive:
+        noise = law.default if reported is None else reported
+    elif reported is None:
+        noise = roughness + law.floor
+    else:
+        noise = reported if law.is_set or reported > roughness else roughness
+
+    spread += law.agility * dt
+    residual, variance = value - smooth, spread + noise
+    square = residual * residual
+    if square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES:
+        value, change, spikes, signs = before, 0.0, spikes + 1, 0
+    else:
+        if square > 16 * variance:
+            spread += square
+            jumps += square
+        gain = spread / (spread + noise)
+        smooth, spread, spikes = smooth + gain * residual, gain * noise, 0
+    if step is None or dt > LONGEST_GAP:
+        held = value if law.is_mean and interval < SLOW else (value + before) / 2
+        step = held * dt if dt < LONGEST_GAP else before * LONGEST_GAP
+    if change:
+        changed_at = time
+    return tuple.__new__(Rate, (
+        time, total + step, value, smooth, spread, noise, roughness, change, interval, pause, count + 1, changed_at,
+        seen | signs, spikes, jumps, residual, variance,
+    ))  # fmt: skip
+
+
+class Sample(NamedTuple):
+    """All of a sensor's rates after one message."""
+
+    rates: tuple[Rate | None, ...]
+    memory: tuple[float, ...] = ()
+    """Whatever else the sensor carries from one message to the next."""
+    reason: str = ""
+
+
+Fold = Callable[[Sample, float, Readings], Sample]
+
+
+class Stream:
+    """A sensor's recent messages in time order, whatever order they came in. Each sample follows from the last."""
+
+    def __init__(self, size: int, fold: Fold) -> None:
+        self._fold = fold
+        self.times: list[float] = [-math.inf]
+        self.samples = [Sample((None,) * size)]
+        self._readings: list[Readings] = [{}]
+
+    def add(self, time: float, readings: Readings) -> tuple[Sample, float]:
+        """Return the new sample, and the time from which increments have changed."""
+        times, samples = self.times, self.samples
+        before = times[-1]
+        if time >= before:
+            sample = self._fold(samples[-1], time, readings)
+            times.append(time)
+            samples.append(sample)
+            self._readings.append(readings)
+        else:
+            place = max(bisect_right(times, time), 1)
+            before, sample = times[place - 1], self._fold(samples[place - 1], time, readings)
+            times.insert(place, time)
+            samples.insert(place, sample)
+            self._readings.insert(place, readings)
+            for later in range(place + 1, len(times)):
+                samples[later] = self._fold(samples[later - 1], times[later], self._readings[later])
+            if SLOW < times[place + 1] - before <= LONGEST_JOIN:
+                return sample, before + 1e-6
+        return sample, before + 1e-6 if SLOW < time - before <= LONGEST_JOIN else time
+
+    def sample_at(self, time: float) -> Sample:
+        return self.samples[max(bisect_right(self.times, time) - 1, 0)]
+
+    def at(self, slot: int, time: float) -> tuple[Rate | None, float, float]:
+        """Return the latest rate by this time, its integral up to this time, and for how long that is a guess."""
+        times = self.times
+        place = len(times) - 1 if time >= times[-1] else max(bisect_right(times, time) - 1, 0)
+        rate = self.samples[place].rates[slot]
+        if rate is None:
+            return None, 0.0, 0.0
+        age = time - rate.time
+        if place + 1 < len(times) and SLOW < times[place + 1] - times[place] <= LONGEST_JOIN:
+            later = self.samples[place + 1].rates[slot]
+            if later is not None and later.time > time and rate.time == times[place]:
+                span = later.time - rate.time
+                bend = (later.value - rate.value) * (age - span) / (2 * span)
+                return rate, rate.total + age * ((later.total - rate.total) / span + bend), 0.0
+        return rate, rate.total + rate.value * (age if age < LONGEST_GAP else LONGEST_GAP), age
+
+    def forget_before(self, time: float) -> None:
+        surplus = bisect_right(self.times, time) - 1
+        if surplus > 0:
+            del self.times[:surplus], self.samples[:surplus], self._readings[:surplus]
+
+
+GYRO, WHEELS, COMPASS = "gyro", "wheels", "compass"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One sensor's word on one rate: rate = scale · (factor · reading - bias) - slip.
+
+    The monitor supplies the factor. The others are states, where the sensor has them.
+    """
+
+    sensor: str
+    quantity: str
+    kind: str
+    """A gyro feels the motion, wheels infer it, and a compass is only a witness to it."""
+    stream: Stream
+    slot: int
+    law: Law
+    scale: int | None = None
+    bias: int | None = None
+    slip: int | None = None

@@ -1,0 +1,83 @@
+"""The ways that things can be going. The bank runs a filter for each, and the fixes say which holds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.maths import Array
+
+
+@dataclass
+class Fitted:
+    """The constants that `benchmarks/fit.py` fits to real drives."""
+
+    wander: float = 0.03
+    """How fast a receiver's error usually moves, in its own standard deviations a second."""
+    wander_time: float = 5.0
+    """Seconds for which it keeps moving one way."""
+    multipath_time: float = 30.0
+    """Seconds in which a small error of that kind fades."""
+    detail: float = 0.1
+    """The least white noise, as a share of the claimed error."""
+    calm: float = 1.0
+    dwell: float = 20.0
+    """Seconds that a receiver stays in one regime."""
+    upset: float = 0.002
+    """How often the dead reckoning goes wrong, beside a change of regime."""
+
+
+FITTED = Fitted()
+
+
+class Regime(NamedTuple):
+    wander: float
+    """Multiplies the speed of the fixes' error."""
+    scatter: float
+    """Multiplies their white noise."""
+    agility: float
+    """Multiplies the variance of motion that nothing measures."""
+    upset: float
+    """Multiplies the variance of wheel slip, and of changes in calibration."""
+    share: float
+    """How often it holds."""
+
+
+_RECEIVER = (Regime(0.25, 1.0, 0.15, 0.0, 0.45), Regime(1.0, 1.0, 1.0, 0.0, 0.4))
+_REFLECTIONS = (Regime(4.0, 2.0, 1.0, 0.0, 0.12), Regime(16.0, 6.0, 1.0, 0.0, 0.03))
+_MOTION = (Regime(0.5, 1.0, 4.0, 0.03, 0.05), Regime(0.5, 1.0, 30.0, 1.0, 0.01))
+_UPSET_DWELL, _MANOEUVRE_DWELL = 3.0, 5.0
+
+
+class Regimes:
+    """Calm and ordinary, then two of troubled motion, then two of reflections for each source of position."""
+
+    def __init__(self, receivers: int, is_adaptive: bool, has_reflections: bool) -> None:
+        reflections = [(index, each) for index in range(receivers * has_reflections) for each in _REFLECTIONS]
+        rows = [*((-1, each) for each in (*_RECEIVER, *_MOTION)), *reflections] if is_adaptive else [(-1, _RECEIVER[1])]
+        self.count = len(rows)
+        ordinary = _RECEIVER[1]
+        own = [[each if owner in (-1, index) else ordinary for owner, each in rows] for index in range(receivers)]
+        self.wander = [np.array([each.wander**2 for each in column]) for column in own]
+        self.scatter = [np.array([each.scatter**2 for each in column]) for column in own]
+        self.agility = np.array([each.agility for _, each in rows])
+        self.upset = np.array([each.upset for _, each in rows])
+        # Measured motion goes wrong seldom. Motion that is not measured changes all the time.
+        free = np.array([each.share for _, each in rows])
+        measured = np.where(self.upset > 0, free * FITTED.upset / _MOTION[1].share, free)
+        self._chances = (free / free.sum(), measured / measured.sum())
+        self._dwells = (np.full(self.count, _MANOEUVRE_DWELL), np.where(self.upset > 0, _UPSET_DWELL, FITTED.dwell))
+        self._known: dict[tuple[bool, float], Array] = {}
+
+    def shares(self, is_measured: bool) -> Array:
+        return self._chances[is_measured]
+
+    def switching(self, dt: float, is_measured: bool) -> Array | None:
+        """Return the chance of passing from each regime, in the columns, to each."""
+        if self.count == 1:
+            return None
+        key = (is_measured, round(min(dt, 100.0), 2))
+        if key not in self._known:
+            stay = np.exp(-max(key[1], 0.002) / self._dwells[is_measured])
+            self._known[key] = np.diag(stay) + self._chances[is_measured][:, None] * (1 - stay)
+        return self._known[key]

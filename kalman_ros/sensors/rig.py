@@ -1,0 +1,31 @@
+"""What the sensors of one estimator share."""
+
+import math
+from dataclasses import dataclass
+
+from kalman_ros.config.schema import Config
+from kalman_ros.geo.datum import Datum
+from kalman_ros.models.platform import Platform
+from kalman_ros.problems import Problems
+from kalman_ros.sensors.layout import Layout
+from kalman_ros.sensors.mounting import StaticFrames
+
+
+@dataclass
+class Surroundings:
+    """What messages have said about the frames. It outlives a restart of the filter, and is never rewound."""
+
+    problems: Problems
+    frames: StaticFrames
+    datum: Datum | None = None
+    datum_is_automatic: bool = True
+    altitude: float = math.nan
+    odometry_yaw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Rig:
+    config: Config
+    platform: Platform
+    layout: Layout
+    surroundings: Surroundings
