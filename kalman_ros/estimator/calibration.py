@@ -180,10 +180,10 @@ def _cross_calibrated(parts: Parts, state: State, block: Block, pair: tuple[int,
             return state._replace(verdicts=verdicts._replace(offsets=tuple(offsets)))
     elif is_turn and other.scale is not None and values[0] * values[1] > 0 and 0.2 < values[0] / values[1] < 2:
         state, is_surprise = _widened(state, other.scale, (residual / size) ** 2), False
-    if lead.bias is not None and other.bias is not None:
-        # Two biases show only their difference. The better known stays put, or noise would drive both.
-        if state.bank[0].variance(lead.bias) > 0.25 * state.bank[0].variance(other.bias):
-            held.append(other.bias)
+    # Two biases show only their difference. The better known stays put, or noise would drive both.
+    best = state.bank[0]
+    if lead.bias is not None and other.bias is not None and best.variance(lead.bias) > best.variance(other.bias) / 4:
+        held.append(other.bias)
     bank = state.bank if is_surprise or not row.any() else _update(parts, state.bank, row, residual, noise, tuple(held))
     return state._replace(bank=bank, verdicts=verdicts._replace(skids=tuple(skids), offsets=tuple(offsets)))
 

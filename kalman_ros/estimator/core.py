@@ -102,9 +102,15 @@ class Core:
             status = sensor.tell(status, until)
         is_measured = status.speed or status.turn or status.compass
         state = state._replace(
-            time=until, bank=tuple(each for each, _ in results), totals=tuple(totals), odometer=odometer, status=status, owed=(),
-            commanded=frozenset(step.targets), unmeasured_for=0.0 if is_measured else state.unmeasured_for + step.dt,
-        )  # fmt: skip
+            time=until,
+            bank=tuple(each for each, _ in results),
+            totals=tuple(totals),
+            odometer=odometer,
+            status=status,
+            owed=(),
+            commanded=frozenset(step.targets),
+            unmeasured_for=0.0 if is_measured else state.unmeasured_for + step.dt,
+        )
         return self._reviewed(state) if until - state.verdicts.time >= monitor.WINDOW else state
 
     def _reviewed(self, state: State) -> State:

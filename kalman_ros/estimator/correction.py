@@ -27,9 +27,16 @@ def note(record: Record, observed: Observed, comparison: Comparison, is_used: bo
         observed.measurement.noise,
     )
     parts = [
-        Part(name, value, residuals[axis], spreads.item(axis, axis), noises.item(axis, axis), is_used * max(1 - noises.item(axis, axis) / spreads.item(axis, axis), 0.0))
+        Part(
+            name,
+            value,
+            residuals[axis],
+            spreads.item(axis, axis),
+            noises.item(axis, axis),
+            is_used * max(1 - noises.item(axis, axis) / spreads.item(axis, axis), 0.0),
+        )
         for axis, (name, value) in enumerate(zip(observed.names, observed.measured, strict=True))
-    ]  # fmt: skip
+    ]
     if len(parts) > 1 and not record.xy:
         record.parts[:0], record.xy = parts, spreads.item(0, 1)
     else:
@@ -85,10 +92,14 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
         return remembering(state, index, memory._replace(odd_count=0, odd_since=math.inf))
     if memory.odd_count:
         memory = memory._replace(odd_count=0, odd_since=math.inf)
-    result = pruned(parts, (
-        _weighed_particles(parts, state, each, observed.measurement) or corrected(each, observed.measurement, comparison, platform, observer.role != COMPASS)
-        for each, observed, comparison in zip(bank, observations, comparisons, strict=True)
-    ))  # fmt: skip
+    result = pruned(
+        parts,
+        (
+            _weighed_particles(parts, state, each, observed.measurement)
+            or corrected(each, observed.measurement, comparison, platform, observer.role != COMPASS)
+            for each, observed, comparison in zip(bank, observations, comparisons, strict=True)
+        ),
+    )
     memory = observer.settled(observer.learned(memory, observations[0], comparisons[0]), result[0], status)
     return remembering(state._replace(bank=result), index, memory)
 

@@ -69,7 +69,7 @@ def inputs(parts: Parts, state: State, until: float) -> tuple[dict[str, Input], 
 
 
 def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float) -> Input:
-    """Weigh the sources by their noise. Wheels slide in turns and a gyro does not, so their difference is the wheels'."""
+    """Weigh the sources by their noise. Wheels slide and a gyro does not, so their difference is the wheels'."""
     heard = [each for each in heard if is_fresh(each[0].rate, until)] or heard
     if any(term.reading * term.reading * dt > 9 * density for term, density, _ in heard):
         heard = [each for each in heard if each[0].reading or not each[0].rate.is_flat] or heard

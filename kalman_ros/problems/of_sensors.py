@@ -60,18 +60,21 @@ WORDING = {
     "disputed": "the {quantity} disagrees with {other}, and nothing shows which is right. This one is set aside, "
     "and the covariance covers both. Look for a blind sensor or slipping wheels.",
     "wrong_sign": "the yaw rate has the wrong sign, going by {other}, and is corrected. A left turn is positive: "
-    "if this sensor agrees with that, the other one has the wrong sign. Set sensors.{source}.yaw_rate_scale to {value:.5g}.",
+    "if this sensor agrees with that, the other one has the wrong sign. "
+    "Set sensors.{source}.yaw_rate_scale to {value:.5g}.",
     "wrong_unit": "the yaw rate is in degrees, going by {other}, and its unit is corrected. "
     "Set sensors.{source}.yaw_rate_scale to {value:.5g}.",
     "wrong_scale": "the speed reads {ratio:.3g} times what the fixes show{unit}, and is corrected. "
     "Set sensors.{source}.scale to {value:.3g}.",
-    "mirrored_heading": "the heading turns the other way than the robot, as a north-east-down one does, and is set aside. "
+    "mirrored_heading": "the heading turns the other way than the robot, as a north-east-down one does, "
+    "and is set aside. "
     "Have the driver follow REP 103, or set sensors.{source}.use to [yaw_rate].",
     "large_bias": "the gyro has a large bias of {bias:.3f} rad/s, which is corrected. "
     "Let it calibrate while the robot stands still.",
-    "unsigned_speed": "the speed reads forward while the robot reverses, and is corrected. Have the driver give it a sign.",
-    "antenna_offset": "the antenna swings in turns, as if it sat {x:.2f} m further ahead and {y:.2f} m further left than is "
-    "given, so the estimate is of the antenna. Publish its frame, or set sensors.{source}.offset.",
+    "unsigned_speed": "the speed reads forward while the robot reverses, and is corrected. "
+    "Have the driver give it a sign.",
+    "antenna_offset": "the antenna swings in turns, as if it sat {x:.2f} m further ahead and {y:.2f} m further left "
+    "than is given, so the estimate is of the antenna. Publish its frame, or set sensors.{source}.offset.",
     "no_velocity": "a message has no velocity, as receivers send at rest, and is not used. Nothing needs changing.",
     "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",

@@ -15,20 +15,11 @@ from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DecodeError, decode_transforms
 from kalman_ros.formats.wire.encode import Writer
 from kalman_ros.formats.wire.messages import Transform
-<<<<<<< HEAD
-from kalman_ros.sensors.records import FUSED
 from kalman_ros.ros.fast_path import RawPublisher, RawQueue, publisher_counter
 from kalman_ros.ros.frames import FrameTree
 from kalman_ros.ros.interfaces import LATCHED, find_interface
 from kalman_ros.ros.ownership import Link, Ownership
-=======
-from kalman_ros.ros.fast_path import RawQueue
-from kalman_ros.ros.frames import FrameTree
-from kalman_ros.ros.interfaces import LATCHED, find_interface
-from kalman_ros.ros.ownership import Link, Ownership
-from kalman_ros.ros.qos import create_publisher
 from kalman_ros.sensors.records import FUSED
->>>>>>> f6a5d44 (Rebuild the estimator on increments, a monitor and a bank of hypotheses)
 
 _HEARING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _ODOMETRY_PATIENCE = 2.0

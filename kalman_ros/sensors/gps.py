@@ -71,10 +71,10 @@ class GpsSensor(Sensor[Fix]):
 
     def _refuse_repeat(self, fix: Fix, arrival: float) -> None:
         last, self._last = self._last, fix
-        if last is not None and (last.latitude, last.longitude) == (fix.latitude, fix.longitude):
-            # Many receivers hold their position while parked. That is worth hearing now and then.
-            if fix.stamp == last.stamp or arrival - self._last_used < _PARKED_REPEAT_TIME:
-                raise Invalid("repeated_fix")
+        is_same = last is not None and (last.latitude, last.longitude) == (fix.latitude, fix.longitude)
+        # Many receivers hold their position while parked. That is worth hearing now and then.
+        if last and is_same and (fix.stamp == last.stamp or arrival - self._last_used < _PARKED_REPEAT_TIME):
+            raise Invalid("repeated_fix")
         self._last_used = arrival
 
     def _refuse_far(self, distance: float) -> None:

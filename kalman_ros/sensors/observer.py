@@ -82,7 +82,7 @@ class Observer(ABC):
         """Return the memory with what the corrected state says."""
         return memory
 
-    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
+    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:  # noqa: B027
         """Describe how its own states move in a step, where they do more than wander."""
 
     def prepare(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Transition | None:

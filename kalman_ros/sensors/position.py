@@ -30,7 +30,7 @@ _ANTENNA_STDDEV = 0.3  # m
 
 
 def _least_white(memory: Memory) -> float:
-    """A receiver that smooths its fixes shows no white noise, yet their fine detail is its filter's, not the motion's."""
+    """A receiver that smooths its fixes shows no white noise, but their fine detail is its filter's."""
     return max(FITTED.detail**2 * memory.claim, min(memory.claim, _LEAST_WHITE))
 
 

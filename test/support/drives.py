@@ -28,7 +28,7 @@ WIRING = {
 
 
 def rewheeled(change):
-    """Spoil an odometry at its source, in twist and pose alike. `change` maps time, speed and yaw rate to the last two."""
+    """Spoil an odometry in twist and pose alike. `change` maps time, speed and yaw rate to the last two."""
     last = []
 
     def spoil(sent):
