@@ -26,17 +26,10 @@ def note(record: Record, observed: Observed, comparison: Comparison, is_used: bo
         comparison.covariance,
         observed.measurement.noise,
     )
-    parts = [
-        Part(
-            name,
-            value,
-            residuals[axis],
-            spreads.item(axis, axis),
-            noises.item(axis, axis),
-            is_used * max(1 - noises.item(axis, axis) / spreads.item(axis, axis), 0.0),
-        )
-        for axis, (name, value) in enumerate(zip(observed.names, observed.measured, strict=True))
-    ]
+    parts = []
+    for axis, (name, value) in enumerate(zip(observed.names, observed.measured, strict=True)):
+        variance, noise = spreads.item(axis, axis), noises.item(axis, axis)
+        parts.append(Part(name, value, residuals[axis], variance, noise, is_used * max(1 - noise / variance, 0.0)))
     if len(parts) > 1 and not record.xy:
         record.parts[:0], record.xy = parts, spreads.item(0, 1)
     else:
@@ -84,7 +77,7 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
     if is_odd:
         record.reason = "outlier"
     if is_odd and observations[0].measurement.tails == math.inf:
-        memory = memory._replace(odd_samples=memory.odd_count + 1, odd_since=min(memory.odd_since, state.time))
+        memory = memory._replace(odd_count=memory.odd_count + 1, odd_since=min(memory.odd_since, state.time))
         if memory.odd_count <= _STRIKES or state.time - memory.odd_since < observer.patience:
             return remembering(state, index, memory)
         record.reason, record.verdict = "recovered", FUSED
