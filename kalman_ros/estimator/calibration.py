@@ -52,7 +52,7 @@ def _rebiased(parts: Parts, state: State, gyro: Source, offset: Offset, wheels: 
         if wheels is not None and wheels.bias is not None:
             start = parts.layout.calibrations[wheels.bias]
             transition.reset(wheels.bias, start.mean, (start.stddev / 2) ** 2)
-        turned = {} if yaw is None else {yaw: -offset.seconds}
+        turned = {} if yaw is None or gyro.quantity != "yaw_rate" else {yaw: -offset.seconds}
         transition.widen_together({gyro.bias: 1.0, **turned}, 4 * (offset.total / offset.seconds) ** 2)
         bank.append(predicted(each, transition))
     return state._replace(bank=tuple(bank))
@@ -64,7 +64,7 @@ def _steady(offset: Offset, value: float, stddev: float, dt: float) -> Offset:
     return Offset(offset.seconds + dt, offset.total + value * dt) if is_steady else Offset(dt, value * dt)
 
 
-def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float) -> State:
+def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float, feels_still: bool) -> State:
     """Find out whether the robot rests, and if so let each gyro show its bias.
 
     Wheels that read zero do not prove it: they may round a slow turn away, or be carried.
@@ -75,7 +75,7 @@ def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float) -> Sta
     asked = parts.commands.targets(state.time)
     is_quiet = (
         parts.features.standstill
-        and any(source.quantity == "speed" for source, _ in wheels)
+        and (feels_still or any(source.quantity == "speed" for source, _ in wheels))
         and all(
             abs(view.reading) <= STOPPED + 3 * min(view.stddev, 0.02) * (view.rate.interval < SLOW)
             for _, view in wheels
@@ -90,7 +90,7 @@ def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float) -> Sta
     quiet_for, offsets, limit = verdicts.quiet_for + dt, list(verdicts.offsets), 1.0
     for index, view in sound.items() if quiet_for > _SETTLING_TIME else ():
         gyro = sources[index]
-        if gyro.kind != GYRO or gyro.quantity != "yaw_rate" or verdicts.trusts[index].is_aside:
+        if gyro.kind != GYRO or not gyro.quantity.endswith("_rate") or verdicts.trusts[index].is_aside:
             continue
         white = max(view.stddev, 1e-4)
         doubt = 0.0 if gyro.bias is None else math.sqrt(state.bank[0].variance(gyro.bias))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kalman_ros.errors import InputError
-from kalman_ros.estimator import calibration, direction, monitor, motion
+from kalman_ros.estimator import aiding, calibration, direction, monitor, motion
 from kalman_ros.estimator.correction import observe
 from kalman_ros.estimator.fixes import LOST_STDDEV, PATIENCE, Fix
 from kalman_ros.estimator.parts import Parts
@@ -82,6 +82,8 @@ class Core:
             return state
         step, totals = motion.plan(parts, state, until)
         state = direction.departed(parts, state, step)
+        if parts.platform.is_spatial:
+            state = aiding.levelled(parts, state, step)
         status, bank = step.status, state.bank
         if status.course != state.status.course:
             bank = tuple(motion.on_new_footing(parts, bank, status))
@@ -121,7 +123,11 @@ class Core:
             review = monitor.Review(parts, state, seen)
             state = state._replace(verdicts=review.run(self._pairs))
             state = calibration.after_mending(parts, state._replace(owed=tuple(review.owed.items())), old.trusts)
-        state = calibration.on_the_move(parts, calibration.at_rest(parts, state, seen, dt), seen, dt)
+        is_spatial = parts.platform.is_spatial
+        state = calibration.at_rest(parts, state, seen, dt, is_spatial and aiding.feels_still(parts, state, seen))
+        state = calibration.on_the_move(parts, state, seen, dt)
+        if is_spatial:
+            state = aiding.aided(parts, state, seen, dt)
         if state.time // 2 != old.time // 2:
             calibration.name_faults(parts, state)
         bank = direction.faced(parts, state, dt)
@@ -185,7 +191,7 @@ class Core:
             mean, covariance = mixture(state.bank, self.parts.platform)
             for position in self.parts.positions:
                 mean, covariance = position.punctual(
-                    mean, covariance, state.memories[self.parts.observers.index(position)]
+                    mean, covariance, state.memories[self.parts.observers.index(position)], state.status
                 )
             self._mixed = (state.bank, mean, covariance, agility)
         return self._mixed[1:]

@@ -11,7 +11,7 @@ from kalman_ros.filters import regression
 from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement, compared, corrected, predicted
 from kalman_ros.maths import square_root, wrap
 from kalman_ros.models.transition import Transition
-from kalman_ros.sensors.observer import COMPASS, Memory, Observed, Observer
+from kalman_ros.sensors.observer import COMPASS, VELOCITY, Memory, Observed, Observer
 from kalman_ros.sensors.records import FUSED, REJECTED, Part, Record
 
 _STRIKES = 5  # outliers in a row after which it is the estimate that must be wrong
@@ -48,6 +48,9 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
         trust = state.verdicts.trusts[parts.sources.index(observer.witness)]
         if trust.factor != 1.0 or trust.is_aside:
             return state
+    if observer.role == VELOCITY and not (state.is_anchored or platform.yaw is None or platform.yaw in state.seeded):
+        record.verdict = FUSED
+        return state  # until the first fix, the map is not yet east and north
     memory = observer.noted(state.memories[index], record)
     unknowns = observer.unknowns()
     if platform.position_states == [] or set(unknowns) & set(platform.position_states) or observer.is_global:
@@ -85,14 +88,11 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
         return remembering(state, index, memory._replace(odd_count=0, odd_since=math.inf))
     if memory.odd_count:
         memory = memory._replace(odd_count=0, odd_since=math.inf)
-    result = pruned(
-        parts,
-        (
-            _weighed_particles(parts, state, each, observed.measurement)
-            or corrected(each, observed.measurement, comparison, platform, observer.role != COMPASS)
-            for each, observed, comparison in zip(bank, observations, comparisons, strict=True)
-        ),
-    )
+    for place, (each, observed, comparison) in enumerate(zip(bank, observations, comparisons, strict=True)):
+        # A compass is surprised by steel, which says nothing of any hypothesis.
+        weighed = _weighed_particles(parts, state, each, observed.measurement)
+        bank[place] = weighed or corrected(each, observed.measurement, comparison, platform, observer.role != COMPASS)
+    result = pruned(parts, bank)
     memory = observer.settled(observer.learned(memory, observations[0], comparisons[0]), result[0], status)
     return remembering(state._replace(bank=result), index, memory)
 

@@ -24,7 +24,8 @@ LOST_STDDEV = 0.7  # rad
 _HINT = 0.02  # in log weight: enough to set the heading that is shown while it is unknown, and nothing else
 _LOST_VARIANCE, _LOST_SPEED = 1e8, 30.0
 _OUTAGE = 5.0  # s
-_SURPRISE = 14.0  # NIS
+_SURPRISE, _SURPRISE_AFTER_OUTAGE = 14.0, 25.0  # NIS
+_WILDEST = 100.0  # standard deviations of a receiver
 _LEAST_LEAP = 0.25  # m: less is the antenna swaying, however precise the receiver
 _LEAP, _LEAP_AFTER_OUTAGE, _LEAP_ENDS = math.log(0.02), math.log(0.2), math.log(0.3)
 _ASTRAY_STDDEVS = 4.0
@@ -144,8 +145,7 @@ class Fix:
                         if math.isnan(measured)
                         else UNKNOWN * min(memory.noise + memory.drift, 1.0) + 100 * (memory.noise + memory.drift),
                     )
-            if not status.speed:
-                platform.lose_velocity(transition, _LOST_SPEED**2 * self._state.is_anchored, status)
+            platform.lose_velocity(transition, _LOST_SPEED**2 * self._state.is_anchored, status)
             each = predicted(each, transition)
             measurement = observer.measure(each, self._record, memory, status).measurement
             measurement = measurement._replace(tails=math.inf, scales=None)
@@ -161,13 +161,18 @@ class Fix:
             self._observer.error(hypothesis.mean) > _ASTRAY_STDDEVS * self._observer.stddev(self._memory) + _LEAST_LEAP
         )
 
-    def _leaps(self, hypothesis: Hypothesis, distance: float) -> list[Hypothesis]:
+    def _leaps(self, hypothesis: Hypothesis, distance: float, nis: float) -> list[Hypothesis]:
         """Return the stories in which the fixes' error has just leapt, or has just ended."""
         observer, elapsed, result = self._observer, self._memory.elapsed, []
         is_outage = elapsed > max(_OUTAGE, 3 * self._old.elapsed)
         # With nothing else to go by, taking a swerve for a leap would lose the vehicle.
         is_blind = not (self._status.speed or self._status.velocity)
-        if distance > _LEAST_LEAP + is_blind * self._platform.hardest_acceleration * max(elapsed, 0.5) ** 2:
+        least = _LEAST_LEAP + is_blind * self._platform.hardest_acceleration * max(elapsed, 0.5) ** 2
+        # Dead reckoning errs by more than it claims now and then, and a precise receiver seldom comes back far off.
+        is_sure = not is_outage or (
+            nis > _SURPRISE_AFTER_OUTAGE and distance < _WILDEST * observer.stddev(self._memory)
+        )
+        if distance > least and is_sure:
             transition = Transition(hypothesis.mean, len(hypothesis.shares))
             for state in observer.multipath:
                 transition.widen(state, distance**2)
@@ -190,7 +195,7 @@ class Fix:
             first = first or (observed, comparison)
             result.append(corrected(each, observed.measurement, comparison, self._platform))
             if is_robust and comparison.nis > _SURPRISE and each.log_weight > leads[is_challenger(each)] - 5:
-                for leapt in self._leaps(each, math.hypot(*observed.measurement.residual.tolist())):
+                for leapt in self._leaps(each, math.hypot(*observed.measurement.residual.tolist()), comparison.nis):
                     measurement = observer.measure(leapt, record, memory, status).measurement
                     result.append(corrected(leapt, measurement, compared(leapt, measurement), self._platform))
         assert first is not None

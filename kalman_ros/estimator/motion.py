@@ -72,7 +72,11 @@ def plan(parts: Parts, state: State, until: float) -> tuple[Plan, list[float]]:
     targets, expired = {}, state.commanded
     # A measurement beats a wish, so a blocked robot is not driven through the wall.
     if not (has_speed and (has_turn or platform.yaw is None)) and until - state.fix_time > LONGEST_GAP:
-        targets = {name: value for name, value in parts.commands.targets(until).items() if name not in inputs}
+        targets = {
+            name: value
+            for name, value in parts.commands.targets(until).items()
+            if name in platform.inputs and name not in inputs
+        }
         expired = frozenset(name for name in expired if name not in targets and name not in inputs)
     elif expired:
         expired = frozenset()
@@ -198,7 +202,7 @@ def _refit(
     def move(offsets: Array) -> Array:
         changes = np.zeros((size, offsets.shape[1]))
         changes[free] = offsets
-        return platform.deviations(used, centre, changes, control, step.dt)[free]
+        return platform.deviations(used, centre, changes, control, step.dt, step.status)[free]
 
     if hypothesis.cloud is None:
         shift, fitted, left = regression.unscented(move, covariance[block])

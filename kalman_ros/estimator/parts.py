@@ -16,8 +16,7 @@ from kalman_ros.sensors.rates import COMPASS
 from kalman_ros.sensors.regimes import Regimes
 from kalman_ros.sensors.registry import sensor_class
 from kalman_ros.sensors.rig import Rig, Surroundings
-
-_UPSET_STDDEVS = {"x": 0.1, "y": 0.1, "yaw": 0.05}  # in one second: a shove or a slide that no wheel shows
+from kalman_ros.sensors.strapdown_imu import StrapdownImu
 
 
 class Parts:
@@ -28,9 +27,14 @@ class Parts:
         apply_process_noise(config, platform.model)
         if config.filter == "kf" and not platform.model.linear:
             raise InputError(f"filter is kf, but the model {config.model} is not linear. Use ekf, ukf or particle.")
+        if config.filter == "particle" and platform.is_spatial:
+            raise InputError("filter is particle, but the model inertial has too many states for it. Use ekf or ukf.")
         layout = self.layout = Layout(list(platform.names))
         rig = Rig(config, platform, layout, surroundings)
-        self.sensors = [sensor_class(item.type)(name, item, rig) for name, item in config.sensors.items()]
+        self.sensors = [
+            (StrapdownImu if item.type == "imu" and platform.is_spatial else sensor_class(item.type))(name, item, rig)
+            for name, item in config.sensors.items()
+        ]
         self.names = tuple(layout.names)
         if len(self.names) > MAX_STATES:
             raise InputError(f"the model and its sensors have {len(self.names)} states; the limit is {MAX_STATES}.")
@@ -53,7 +57,7 @@ class Parts:
         self.wander, upset = np.zeros((2, len(self.names)))
         for state, calibration in layout.calibrations.items():
             self.wander[state], upset[state] = calibration.wander**2, calibration.upset**2
-        for name, stddev in _UPSET_STDDEVS.items():
+        for name, stddev in platform.upset_stddevs:
             if (own := platform.index(name)) is not None:
                 upset[own] = stddev**2
         self.troubled_wander = self.wander + self.regimes.upset[:, None] * upset
@@ -77,9 +81,9 @@ class Parts:
         """Turn the heading and widen it, while each compass keeps its reading. `forget` drops what was known of it."""
         yaw, offsets = self.platform.yaw, self.layout.yaw_offsets
         assert yaw is not None
-        self.platform.turn(transition, angle)
+        direction = self.platform.turn(transition, angle)
         for offset in offsets:
             transition.mean[offset] = wrap(transition.mean[offset] - angle)
             transition.jacobian[offset, yaw] = forget
         transition.jacobian[yaw] *= not forget
-        transition.widen_together({yaw: 1.0, **dict.fromkeys(offsets, -1.0)}, variance)
+        transition.widen_together({**direction, **dict.fromkeys(offsets, -1.0)}, variance)

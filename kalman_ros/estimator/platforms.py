@@ -10,6 +10,7 @@ from kalman_ros.geo.track import Track
 from kalman_ros.models.base import Model
 from kalman_ros.models.car import PointCar
 from kalman_ros.models.constant import Constant
+from kalman_ros.models.inertial import Inertial
 from kalman_ros.models.linear import Linear
 from kalman_ros.models.platform import Platform
 from kalman_ros.models.point_mass import Car2D, FallingBody
@@ -21,6 +22,8 @@ from kalman_ros.models.wheeled import Wheeled
 def make_platform(config: Config, track: Track | None) -> Platform:
     if config.model == "ground_vehicle":
         return Wheeled()
+    if config.model == "inertial":
+        return Inertial()
     if config.model == "train":
         return Rails(track, config.datum is not None)
     if config.model == "car_2d":

@@ -68,6 +68,9 @@ class Platform:
     """The steps that it can be predicted in. The shortest is used when readings come at least as fast."""
     reversible = False
     """Whether the wheels may count either way along its axis."""
+    upset_stddevs: tuple[tuple[str, float], ...] = (("x", 0.1), ("y", 0.1), ("yaw", 0.05))
+    """How far these states are thrown in one second, by a shove or a slide that no sensor of motion shows."""
+    is_spatial = False
     track: Track | None = None
     follows_course = False
     """Whether it can be taken to face the way it moves, when fixes are all there is."""
@@ -139,7 +142,9 @@ class Platform:
         """Move each column."""
         return move_columns(self.model, states, control, dt)
 
-    def deviations(self, state: Array, moved: Array, offsets: Array, control: Array, dt: float) -> Array:
+    def deviations(
+        self, state: Array, moved: Array, offsets: Array, control: Array, dt: float, status: Status
+    ) -> Array:
         """Return how far from `moved` the points land that start at these offsets from `state`, as columns."""
         result = self.move(state[:, None] + offsets, control, dt) - moved[:, None]
         for row in self.angles:  # a point that started more than half a turn away is still on that side
@@ -171,20 +176,27 @@ class Platform:
         row[self.yaw] = 1.0
         return mean.item(self.yaw), row
 
+    def height(self, mean: Array, lever: Vector) -> tuple[float, Array]:
+        """Return the height of a point on the base, and its row of H."""
+        row = np.zeros(len(mean))
+        row[self.index("z")] = 1.0
+        return float(row.dot(mean)), row
+
     def pace(self, mean: Array) -> tuple[float, float]:
         """Return how fast it moves, and how fast it turns."""
         rates = {quantity: mean.item(state) for quantity, state in self.inputs.items()}
         turn = rates.pop("yaw_rate", 0.0)
         return math.hypot(*rates.values()), abs(turn)
 
-    def turn(self, transition: Transition, angle: float) -> None:
-        """Turn the robot about the vertical, where it stands."""
+    def turn(self, transition: Transition, angle: float) -> dict[int, float]:
+        """Turn the robot about the vertical, where it stands. Return how the states move with a further small turn."""
         assert self.yaw is not None
         transition.mean[self.yaw] = wrap(transition.mean[self.yaw] + angle)
+        return {self.yaw: 1.0}
 
     def lose_velocity(self, transition: Transition, variance: float, status: Status) -> None:
         """Allow for a velocity that nothing measures, when the position starts again."""
-        for quantity, state in self.inputs.items():
+        for quantity, state in () if status.speed else self.inputs.items():
             if quantity == "side_speed" and not status.course:
                 transition.widen(state, 1.0 * status.heading)
             elif quantity != "yaw_rate":

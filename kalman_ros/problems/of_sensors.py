@@ -75,6 +75,21 @@ WORDING = {
     "Have the driver give it a sign.",
     "antenna_offset": "the antenna swings in turns, as if it sat {x:.2f} m further ahead and {y:.2f} m further left "
     "than is given, so the estimate is of the antenna. Publish its frame, or set sensors.{source}.offset.",
+    "altitude_offset": "the altitude is {offset:.0f} m from the map's height, as when one counts from the sea and the "
+    "other from the ellipsoid. Give `datum` the altitude that this receiver reads there.",
+    "no_accelerations": "it gives no accelerations, so the velocity is not carried along and the base is taken as level. "
+    "Have the driver fill them in, or use the model ground_vehicle.",
+    "no_gravity": "the accelerations average {size:.2g}, not 9.8 m/s², so they are not used. "
+    "Have the driver leave gravity in, and publish m/s².",
+    "accelerations_in_g": "the accelerations are in g, and are corrected. Have the driver publish m/s².",
+    "gravity_inverted": "gravity reads downwards, so the sign of the accelerations is corrected. At rest an IMU reads "
+    "+9.8 on the axis that points up. If it hangs upside down, set sensors.{source}.rotation.",
+    "saturated": "a reading is pinned at the end of its range, so the covariance is widened. Raise the IMU's range.",
+    "imu_gap": "messages were missing for over half a second, so the covariance is widened. Check its link.",
+    "imu_too_slow": "it comes under 5 times a second, too seldom to integrate well. "
+    "Raise its rate, or use the model ground_vehicle.",
+    "imu_misfit": "the IMU keeps disagreeing with the other sensors, which are followed instead. "
+    "Check the order and the signs of its axes, its units, and sensors.{source}.rotation.",
     "no_velocity": "a message has no velocity, as receivers send at rest, and is not used. Nothing needs changing.",
     "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",

@@ -57,7 +57,7 @@ class Sensor(ABC, Generic[Message]):
         self.is_mounting_known = False
         self._mounted: tuple[str, int] | None = None
         self._frame_missing_since = math.inf
-        self._known_variances: dict[tuple[int, ...], tuple[Floats, list[float | None], list[str]]] = {}
+        self._known_variances: dict[tuple[tuple[int, ...], str], tuple[Floats, list[float | None], list[str]]] = {}
         self.apply_settings()
 
     def apply_settings(self) -> None:
@@ -168,12 +168,12 @@ class Sensor(ABC, Generic[Message]):
     def _lever(self) -> Vector:
         return tuple(self.mounting.offset.tolist())
 
-    def _variances(self, matrix: Floats, axes: tuple[int, ...]) -> list[float | None]:
+    def _variances(self, matrix: Floats, axes: tuple[int, ...], kind: str = "") -> list[float | None]:
         """Interpret a covariance. Most drivers send the same one every time."""
-        known = self._known_variances.get(axes)
+        known = self._known_variances.get((axes, kind))
         if known is None or known[0] != matrix:
             codes: list[str] = []
-            known = self._known_variances[axes] = (matrix, variances(matrix, axes, codes.append), codes)
+            known = self._known_variances[axes, kind] = (matrix, variances(matrix, axes, codes.append), codes)
         if known[2] and not self.configured:
             self.report(known[2][0])
         return known[1]

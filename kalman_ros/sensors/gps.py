@@ -8,10 +8,11 @@ from kalman_ros.formats.wire.messages import Fix
 from kalman_ros.geo.datum import Datum
 from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.sensors.covariance import xy_covariance
-from kalman_ros.sensors.observer import NEVER, Direct
+from kalman_ros.sensors.observer import NEVER
 from kalman_ros.sensors.position import Position
 from kalman_ros.sensors.records import Record
 from kalman_ros.sensors.rig import Rig
+from kalman_ros.sensors.spatial import Altitude, Height
 
 _NO_FIX, _STATUS_UNKNOWN, _COVARIANCE_UNKNOWN = -1, -2, 0
 _FARTHEST = 2_000_000.0  # from the datum, where the plane is already 5% out of scale
@@ -32,8 +33,8 @@ class GpsSensor(Sensor[Fix]):
         super().__init__(name, settings, rig)
         if self.is_global:
             self.observers.append(Position(name, settings, rig, self._lever))
-        if "z" in self.use and (height := self.platform.index("z")) is not None:
-            self.observers.append(Direct(name, settings, rig, "z", {height: 1.0}))
+        if "z" in self.use:
+            self.observers.append((Altitude if self.platform.is_spatial else Height)(name, settings, rig, self._lever))
         self._last: Fix | None = None
         self._last_used = NEVER
         self._near_datum = self._far_in_a_row = 0

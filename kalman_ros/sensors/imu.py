@@ -112,6 +112,7 @@ class ImuSensor(Sensor[Imu]):
         # The base's up and forward axes, in the IMU's frame.
         self._up: Floats = UP
         self._forward: Floats = (1.0, 0.0, 0.0)
+        self._axes: tuple[Floats, ...] = ()
         self._axes_from: Mounting | None = None
         self._gravity, self._gravity_samples, self._up_axis = np.zeros(3), 0, "z"
         self._has_turned, self._attitude_stamp = False, math.inf
@@ -140,7 +141,7 @@ class ImuSensor(Sensor[Imu]):
         mounting = self._mount(message.frame, record.arrival)
         if mounting is not self._axes_from:
             self._axes_from, self._gravity_samples, self._up_axis = mounting, 0, "z"
-            self._forward, _, self._up = map(tuple, mounting.rotation.tolist())
+            self._forward, _, self._up = self._axes = tuple(map(tuple, mounting.rotation.tolist()))
         if not self.is_mounting_known and (self._gravity_samples < _GRAVITY_SAMPLES or self._up_axis != "z"):
             self._level(message)
         if message.angular_covariance[0] != ABSENT:
@@ -200,14 +201,8 @@ class ImuSensor(Sensor[Imu]):
                 self.report("bad_quaternion")
             return
         self._has_turned = True
-        forward, up = self._forward, self._up
-        left = (
-            up[1] * forward[2] - up[2] * forward[1],
-            up[2] * forward[0] - up[0] * forward[2],
-            up[0] * forward[1] - up[1] * forward[0],
-        )
         (east, _, _), (north, _, _), vertical = (
-            rotation_matrix(message.orientation).dot(np.array((forward, left, up)).T).tolist()
+            rotation_matrix(message.orientation).dot(np.transpose(self._axes)).tolist()
         )
         yaw, variance = math.atan2(north, east), message.orientation_covariance[8]
         readings["raw_yaw"] = (yaw, None)
@@ -246,6 +241,7 @@ class ImuSensor(Sensor[Imu]):
                 sign = math.copysign(1.0, self._gravity[axis])
                 self._up = tuple(sign if index == axis else 0.0 for index in range(3))
                 self._forward = (0.0, 0.0, 1.0) if axis == 0 else (1.0, 0.0, 0.0)
+                self._axes = (self._forward, tuple(np.cross(self._up, self._forward).tolist()), self._up)
                 self._up_axis = ("" if sign > 0 else "-") + "xyz"[axis]
         elif self._up_axis != "z":
             self.report("tilted_imu", axis=self._up_axis)

@@ -17,7 +17,7 @@ from kalman_ros.sensors.records import Record
 from kalman_ros.sensors.rig import Rig
 
 NEVER = -math.inf
-POSITION, HEADING, COMPASS, VELOCITY = "position", "heading", "compass", "velocity"
+POSITION, HEADING, COMPASS, VELOCITY, HEIGHT, TILT = "position", "heading", "compass", "velocity", "height", "tilt"
 _LEARNING_SAMPLES = 10
 
 
@@ -123,6 +123,8 @@ class Direct(Observer):
         self._default = (0.1 if self._is_angle else 1.0) ** 2
         if self._is_heading:
             self.role, self.patience = HEADING, 10.0
+        elif self._main == rig.platform.index("z"):
+            self.role = HEIGHT
 
     def unknowns(self) -> Mapping[int, float]:
         return {self._main: 1 / self._weights[self._main]} if len(self._weights) == 1 else {}

@@ -39,7 +39,7 @@ class OdometrySensor(PoseReader[Odometry]):
         if "own_x" in readings:
             if mounting is not AT_BASE:
                 linear, angular = mounting.base_twist(linear, angular)
-            if abs(linear[0]) + abs(linear[1]) + abs(angular[2]) < 1e4:
+            if abs(linear[0]) + abs(linear[1]) + abs(angular[2]) < 1e4 and not (linear[2] and self.platform.is_spatial):
                 readings["raw_speed"], readings["raw_side_speed"] = (linear[0], None), (linear[1], None)
                 readings["raw_yaw_rate"] = (angular[2], None)
             else:

@@ -8,8 +8,8 @@ from kalman_ros.config.schema import SensorConfig
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.messages import Floats, Pose
 from kalman_ros.geo.plane import PlanarPose
-from kalman_ros.geo.rotation import is_rotation, yaw_of
-from kalman_ros.maths import rotate, wrap
+from kalman_ros.geo.rotation import is_rotation, rotation_matrix, yaw_of
+from kalman_ros.maths import rotate
 from kalman_ros.sensors.base import Invalid, Message
 from kalman_ros.sensors.covariance import xy_covariance
 from kalman_ros.sensors.increments import STILL, Trail, increment
@@ -18,9 +18,11 @@ from kalman_ros.sensors.position import Position
 from kalman_ros.sensors.rates import Sample, followed
 from kalman_ros.sensors.records import Readings, Record
 from kalman_ros.sensors.rig import Rig
+from kalman_ros.sensors.spatial import UP_AXES, Height, Tilt, tilt_angles
 from kalman_ros.sensors.twist import TwistReader
 
-POSE = ("x", "y", "z", "yaw")
+POSE = ("x", "y", "z", "yaw", "roll", "pitch")
+_TILT_STDDEV = 0.01
 _RATES_OF = {"x": ("speed", "side_speed", "vx", "vy"), "y": ("speed", "side_speed", "vx", "vy"), "yaw": ("yaw_rate",)}
 _LOST = 999.0  # the variance that an odometry gives a pose that it has lost
 
@@ -38,11 +40,17 @@ class PoseReader(TwistReader[Message], Generic[Message]):
         self._is_differential = bool(settings.differential)
         if not settings.differential:
             # The heading goes first: with it known, the position needs no search.
-            for quantity in ("yaw", "z"):
-                if quantity in self.use and (state := platform.index(quantity)) is not None:
-                    self.observers.append(Direct(name, settings, rig, quantity, {state: 1.0}))
+            if {"roll", "pitch"} & set(self.use):
+                self.observers.append(Tilt(name, settings, rig, _TILT_STDDEV))
+            if "yaw" in self.use and platform.yaw is not None:
+                self.observers.append(Direct(name, settings, rig, "yaw", {platform.yaw: 1.0}))
+            if "z" in self.use:
+                self.observers.append(Height(name, settings, rig, self._lever))
             if self.is_global:
                 self.observers.append(Position(name, settings, rig, self._lever))
+
+    def _offered(self) -> Sequence[str]:
+        return [name for name in super()._offered() if self.platform.is_spatial or name not in ("roll", "pitch")]
 
     @property
     def is_global(self) -> bool:
@@ -68,7 +76,14 @@ class PoseReader(TwistReader[Message], Generic[Message]):
             if "z" in self.use:
                 self._put(readings, "z", position[2], self._variances(covariance, (2,))[0])
             if is_turned:
-                self._put(readings, "yaw", wrap(yaw - self.mounting.yaw), var_yaw)
+                (east, _, _), (north, _, _), up = rotation_matrix(orientation).dot(self.mounting.rotation.T).tolist()
+                self._put(readings, "yaw", math.atan2(north, east), var_yaw)
+                if self.platform.is_spatial:
+                    readings.update((axis, (part, None)) for axis, part in zip(UP_AXES, up, strict=True))
+                    for name, angle, variance in zip(
+                        ("roll", "pitch"), tilt_angles(up), self._variances(covariance, (3, 4)), strict=True
+                    ):
+                        self._put(readings, name, angle, variance)
             if not self.configured:
                 record.reported_xy = xy_covariance(covariance, var_x, var_y)
             if {"x", "y"} & set(self.use):
@@ -96,7 +111,10 @@ class PoseReader(TwistReader[Message], Generic[Message]):
             values = (*rotate(values[0], values[1], pose.yaw), values[2])
             steps = steps and (*rotate(steps[0], steps[1], pose.yaw - steps[2] / 2), steps[2])
         for source in self.sources:
-            reading, axis = get(source.quantity), _AXES[source.quantity]
+            reading, axis = get(source.quantity), _AXES.get(source.quantity)
+            if axis is None:
+                rates[source.slot] = followed(rates[source.slot], time, *reading, None, source.law) if reading else None
+                continue
             if reading is None and not (self._is_differential and source.quantity in self._differenced):
                 continue
             value, scale = values[axis] * scales[axis], scales[axis]

@@ -160,10 +160,11 @@ class Position(Observer):
             if (state := self.platform.index(name)) is not None and hypothesis.variance(state) < 2 * KNOWN:
                 transition.widen(state, _ANTENNA_STDDEV**2)
 
-    def punctual(self, mean: Array, covariance: Array, memory: Memory) -> tuple[Array, Array]:
+    def punctual(self, mean: Array, covariance: Array, memory: Memory, status: Status) -> tuple[Array, Array]:
         """Mix in the story that the lag is just as configured, since most receivers stamp their fixes right.
 
         That story is this one given the lag, and its odds are the ratio of Savage and Dickey. So it needs no filter.
+        No fix is stamped before it is taken, so a lag below zero is the motion sensors', and is made up.
         """
         if self._lag is None or not memory.lag_prior:
             return mean, covariance
@@ -171,7 +172,17 @@ class Position(Observer):
         odds = _PUNCTUAL_ODDS * math.sqrt(memory.lag_prior / variance) * math.exp(-error * error / variance / 2)
         share, gain = odds / (1 + odds), covariance[self._lag] / variance
         shrunk = share * (variance - (1 - share) * error * error)
-        return self.platform.plus(mean, -share * error * gain), covariance - shrunk * gain[:, None] * gain
+        mean, covariance = self.platform.plus(mean, -share * error * gain), covariance - shrunk * gain[:, None] * gain
+        if (lead := min(self.settings.lag, 0.0) - mean.item(self._lag)) > 0:
+            states = self.platform.position_states
+            jacobian, velocity = (
+                np.eye(len(mean)),
+                self.platform.velocity(mean, (0.0, 0.0, 0.0), status)[0][: len(states)],
+            )
+            mean[states] += lead * np.array(velocity)
+            jacobian[states, self._lag] = np.negative(velocity)
+            covariance = jacobian.dot(covariance).dot(jacobian.T)
+        return mean, covariance
 
     def sight(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status, spread: float) -> Sighting:
         point = tuple(record.readings.get(axis, (math.nan,))[0] for axis in "xy")
@@ -187,8 +198,7 @@ class Position(Observer):
         if lag and platform.yaw is not None and len(velocity) == 2:
             pushes = platform.acceleration(mean, status)
             velocity = [speed - push * lag / 2 for speed, push in zip(velocity, pushes, strict=False)]
-            rows[0, platform.yaw] += lag * velocity[1]
-            rows[1, platform.yaw] -= lag * velocity[0]
+            rows -= lag * platform.velocity(mean, (0.0, 0.0, 0.0), status)[1][:2]
         residual = []
         for axis, (measured, expected) in enumerate(zip(sighting.measured, sighting.expected, strict=True)):
             for state in (self.multipath[axis], *self.drift[axis : axis + 1]):

@@ -29,6 +29,8 @@ class Law:
     """How far the true rate wanders in one second."""
     is_mean: bool
     """Whether a reading is the mean since the last, as an encoder's is, and not a sample."""
+    vibration: float = 1.0
+    """The share of the roughness that is noise. The rest cancels out in the sum."""
     is_set: bool = False
     is_adaptive: bool = True
     gate: float = math.inf
@@ -110,9 +112,9 @@ def followed(
     if not law.is_adaptive:
         noise = law.default if reported is None else reported
     elif reported is None:
-        noise = roughness + law.floor
+        noise = roughness * law.vibration + law.floor
     else:
-        noise = reported if law.is_set or reported > roughness else roughness
+        noise = reported if law.is_set else max(reported, roughness * law.vibration)
 
     spread += law.agility * dt
     residual, variance = value - smooth, spread + noise

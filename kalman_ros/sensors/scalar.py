@@ -30,7 +30,9 @@ class ScalarSensor(Sensor[Scalar]):
         self.observers.append(Direct(name, settings, rig, self.use[0], observed))
 
     def _offered(self) -> Sequence[str]:
-        return self.platform.own_names
+        return [
+            name for name in self.platform.own_names if not (self.platform.is_spatial and name in ("roll", "pitch"))
+        ]
 
     def _default_use(self, offered: Sequence[str]) -> Sequence[str]:
         return ["weighted_sum"] if self.settings.weights else offered[:1]

@@ -47,7 +47,7 @@ class TwistReader(Sensor[Message], Generic[Message]):
 
     def _add_rates(self, quantities: Sequence[str]) -> None:
         learns, scale = self.features.wheel_scale, None
-        for quantity in ("speed", "vx", "vy", "yaw_rate", "side_speed"):
+        for quantity in ("speed", "vx", "vy", "yaw_rate", "side_speed", *["vz"] * self.platform.is_spatial):
             if quantity not in quantities or (quantity == "side_speed" and not self.features.side_speed):
                 continue
             law = Law(*_LAWS.get(quantity, _SPEED_LAW), 1.0, is_mean=True)
@@ -60,8 +60,16 @@ class TwistReader(Sensor[Message], Generic[Message]):
             if learns and scale is None:
                 scale = self._add_state("scale", SPEED_SCALE)
             suffix = "slip" if quantity == "speed" else f"slip_{quantity.removesuffix('_speed')}"
-            self._add_source(quantity, WHEELS, law, scale, slip=self._add_state(suffix, SLIP) if learns else None)
-        if "vz" in quantities and (state := self.platform.index("vz")) is not None:
+            self._add_source(
+                quantity,
+                WHEELS,
+                law,
+                scale,
+                slip=self._add_state(suffix, SLIP)
+                if learns and (quantity == "speed" or not self.platform.is_spatial)
+                else None,
+            )
+        if "vz" in quantities and not self.platform.is_spatial and (state := self.platform.index("vz")) is not None:
             self.observers.append(Direct(self.name, self.settings, self.rig, "vz", {state: 1.0}))
 
     def _read_twist(

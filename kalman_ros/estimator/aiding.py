@@ -1,0 +1,187 @@
+"""What holds an inertial solution between fixes: wheels, the way a vehicle moves, stops, and gravity."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from kalman_ros.estimator import drive
+from kalman_ros.estimator.monitor import View
+from kalman_ros.estimator.motion import Plan
+from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.state import State
+from kalman_ros.filters.bank import Hypothesis, Measurement, compared, corrected, predicted
+from kalman_ros.geo.rotation import from_euler, rotation_matrix, to_rotation_vector
+from kalman_ros.maths import Array
+from kalman_ros.models import inertial
+from kalman_ros.models.inertial import ACCELEROMETER_AXES, ATTITUDE, PITCH, ROLL, VELOCITY, YAW, Inertial, attitude
+from kalman_ros.models.point_mass import STANDARD_GRAVITY
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.observer import HEIGHT
+from kalman_ros.sensors.rates import GYRO, NEGATIVE, SLOW
+from kalman_ros.sensors.spatial import tilt_angles
+
+SLIP = (0.05, 0.08)  # m/s over one second: sideways and upwards, of a vehicle that holds the road
+_SLIP_GROWTH = 0.05  # s: more sideways for each m/s² in a bend
+_REST_STDDEV = 0.01  # m/s
+_STARTING_TILT = 0.15  # rad: the first force may hold an acceleration of 1.5 m/s²
+_MANOEUVRE = 1.5  # m/s² over one second, when gravity is all that is left to go by
+_ADRIFT_AFTER = 45.0  # s without aiding: until then, pure inertial is the better guess
+_FORGETTING_TIME = 10.0
+_AXES = {"speed": 0, "side_speed": 1, "vz": 2}
+_STILL_TIME = 0.9
+_TAILS = 4.0
+
+
+def levelled(parts: Parts, state: State, step: Plan) -> State:
+    """Take roll and pitch from the first specific force."""
+    if ROLL in state.seeded or not step.status.speed:
+        return state
+    roll, pitch = tilt_angles(tuple(step.inputs[axis].terms[0].latest for axis in ACCELEROMETER_AXES))
+    bank = []
+    for each in state.bank:
+        transition = Transition(each.mean, len(each.shares))
+        transition.reset(ROLL, 0.0, _STARTING_TILT**2)
+        transition.reset(PITCH, 0.0, _STARTING_TILT**2)
+        transition.mean[ATTITUDE] = to_rotation_vector(from_euler(roll, pitch, parts.platform.heading(each.mean)[0]))
+        bank.append(predicted(each, transition))
+    return state._replace(bank=tuple(bank), seeded=state.seeded | {ROLL, PITCH})
+
+
+def is_wheeled(parts: Parts, seen: dict[int, View]) -> bool:
+    """An odometry that reports a climb of its own is not on wheels."""
+    constraint, heard = (
+        parts.config.inertial.constraint,
+        {parts.sources[index].quantity: view for index, view in seen.items()},
+    )
+    return constraint == "wheeled" or (
+        constraint == "auto" and "speed" in heard and not ("vz" in heard and heard["vz"].rate.signs)
+    )
+
+
+def feels_still(parts: Parts, state: State, seen: dict[int, View]) -> bool:
+    """Say whether a vehicle without an odometry stands: its IMU is steady, and its speed may well be zero."""
+    best, felt = (
+        state.bank[0],
+        [(parts.sources[index], view) for index, view in seen.items() if parts.sources[index].kind == GYRO],
+    )
+    if parts.config.inertial.constraint != "wheeled" or len(felt) < 6:
+        return False
+    speed = parts.platform.pace(best.mean)[0]
+    if speed > 0.1 and speed > min(3 * math.sqrt(best.variance(3) + best.variance(4)), 2.0):
+        return False
+    push = math.hypot(*parts.platform.acceleration(best.mean, state.status)[:2])
+    return push < 0.3 and all(
+        view.change < (0.03 if source.quantity in ACCELEROMETER_AXES else 0.003) + 2 * view.stddev
+        for source, view in felt
+    )
+
+
+def aided(parts: Parts, state: State, seen: dict[int, View], dt: float) -> State:
+    """Fuse, once a window, whatever says how the base moves."""
+    platform, status = parts.platform, state.status
+    assert isinstance(platform, Inertial)
+    speeds = {
+        index: view
+        for index, view in seen.items()
+        if parts.sources[index].quantity in _AXES and not state.verdicts.trusts[index].is_aside
+    }
+    wheeled, bank = is_wheeled(parts, seen), state.bank
+    if state.verdicts.rest_limit and state.verdicts.quiet_for > (0.0 if speeds else _STILL_TIME):
+        bank = _fused(parts, bank, _zero_velocity)
+    elif speeds or wheeled:
+        bank = _fused(parts, bank, lambda each: _body_velocity(parts, platform, state, each, speeds, wheeled, dt))
+    is_adrift = not (speeds or status.velocity) and state.time - state.fix_time > _ADRIFT_AFTER
+    if is_adrift or not status.speed:
+        bank = _fused(parts, bank, lambda each: _gravity(each, status.speed, dt))
+    heights = [memory.time for each, memory in zip(parts.observers, state.memories, strict=True) if each.role == HEIGHT]
+    unheld = [
+        *([3, 4] if is_adrift else []),
+        *([] if wheeled or state.time - max(heights, default=-math.inf) < _ADRIFT_AFTER else [5]),
+    ]
+    if unheld:
+        # Nothing is known of these, so their means fade rather than run away. Their variances go on growing.
+        faded = np.ones(len(parts.names))
+        faded[unheld] = math.exp(-dt / _FORGETTING_TIME)
+        bank = tuple(each._replace(mean=each.mean * faded) for each in bank)
+    return state._replace(bank=bank)
+
+
+def _fused(
+    parts: Parts, bank: tuple[Hypothesis, ...], measure: Callable[[Hypothesis], Measurement | None]
+) -> tuple[Hypothesis, ...]:
+    return tuple(
+        each
+        if (measurement := measure(each)) is None
+        else corrected(each, measurement, compared(each, measurement), parts.platform)
+        for each in bank
+    )
+
+
+def _zero_velocity(hypothesis: Hypothesis) -> Measurement:
+    rows = np.eye(3, len(hypothesis.mean), VELOCITY.start)
+    return Measurement(-hypothesis.mean[VELOCITY], rows, np.eye(3) * _REST_STDDEV**2, tails=_TAILS)
+
+
+def _body_velocity(
+    parts: Parts,
+    platform: Inertial,
+    state: State,
+    hypothesis: Hypothesis,
+    speeds: dict[int, View],
+    wheeled: bool,
+    dt: float,
+) -> Measurement | None:
+    mean = hypothesis.mean
+    expected, slopes = platform.body_velocity(mean)
+    push = rotation_matrix(attitude(mean)).T.dot(platform.acceleration(mean, state.status))
+    # An unknown speed along an unknown heading also reaches sideways, which no Jacobian shows.
+    unknown = (hypothesis.variance(3) + hypothesis.variance(4)) * min(hypothesis.variance(YAW), 1.0)
+    residuals, rows, noises, measured = [], [], [], set()
+    for index, view in speeds.items():
+        source, rate, row = parts.sources[index], view.rate, np.zeros(len(mean))
+        axis = _AXES[source.quantity]
+        if axis and not rate.signs:
+            continue
+        measured.add(axis)
+        # A slow reading is fused once, as of its own time. A quick one is its mean over the window.
+        is_slow = rate.interval > SLOW
+        if is_slow and state.time - rate.time >= dt:
+            continue
+        reading = rate.value * state.verdicts.trusts[index].factor if is_slow else view.reading
+        age = state.time - rate.time if is_slow else dt / 2
+        sign = (
+            -1.0
+            if axis == 0
+            and expected[0] < -0.2
+            and not rate.signs & NEGATIVE
+            and state.is_anchored
+            and len(state.bank) == 1
+            else 1.0
+        )
+        value = sign * drive.calibrated(source, reading, mean, 1.0, rate, row, -sign)
+        residuals.append(value + age * push[axis] - expected[axis])
+        rows.append(slopes[axis] + row)
+        noises.append(
+            rate.noise * min(rate.interval / dt, 1.0) + 0.02**2 + (0.2 * age * push[axis]) ** 2 + unknown * (axis > 0)
+        )
+    for axis in (1, 2) if wheeled else ():
+        if axis not in measured:
+            residuals.append(-expected[axis])
+            rows.append(slopes[axis])
+            noises.append(
+                (SLIP[axis - 1] + _SLIP_GROWTH * abs(push[axis] if axis == 1 else push[0])) ** 2 / dt + unknown
+            )
+    return Measurement(np.array(residuals), np.array(rows), np.diag(noises), tails=_TAILS) if rows else None
+
+
+def _gravity(hypothesis: Hypothesis, is_felt: bool, dt: float) -> Measurement:
+    """In the long run nothing speeds up sideways. Without an accelerometer, the base is taken to be about level."""
+    mean = hypothesis.mean
+    force: Array = mean[inertial.FORCE] if is_felt else np.array((0.0, 0.0, STANDARD_GRAVITY))
+    turned = rotation_matrix(attitude(mean))
+    (east, north, up), rows = turned.dot(force).tolist(), np.zeros((2, len(mean)))
+    rows[0, PITCH], rows[1, ROLL] = up, -up
+    rows[:, inertial.FORCE] = turned[:2] * is_felt
+    noise = np.eye(2) * (_MANOEUVRE**2 * (1.0 if is_felt else 10.0) / dt)
+    return Measurement(np.array([-east, -north]), rows, noise, tails=_TAILS, held=range(6) if is_felt else ())

@@ -1,0 +1,134 @@
+"""What several sensors can say of the third dimension: a height, and a tilt."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement
+from kalman_ros.geo.rotation import Vector, rotation_matrix
+from kalman_ros.models.inertial import PITCH, ROLL, Z, attitude
+from kalman_ros.models.platform import Status
+from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.observer import HEIGHT, TILT, Direct, Memory, Observed, Observer, relearned
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Rig
+
+UP_AXES = ("raw_up_x", "raw_up_y", "raw_up_z")
+"""The vertical in the base's frame, among the readings."""
+_ALTITUDE_STDDEV = 5.0  # m: a consumer receiver's
+_OTHER_ZERO = 15.0  # m: more than a receiver errs by, and less than most of the geoid
+
+
+class Height(Direct):
+    """reading = the height of a point on the base + white noise."""
+
+    role = HEIGHT
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, lever: Callable[[], Vector]) -> None:
+        state = rig.platform.index("z")
+        assert state is not None
+        super().__init__(name, settings, rig, "z", {state: 1.0})
+        self._lever = lever
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        value, (height, row) = record.readings["z"][0], self.platform.height(hypothesis.mean, self._lever())
+        return Observed(Measurement(np.array([value - height]), row[None], np.array([[memory.noise]])), ("z",), [value])
+
+
+class Altitude(Height):
+    """reading = the antenna's height + drift + offset + white noise.
+
+    Receivers count from the ellipsoid or from the sea. So beside any other sensor of height, the offset is learned.
+    """
+
+    patience = 10.0
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, lever: Callable[[], Vector]) -> None:
+        super().__init__(name, settings, rig, lever)
+        self._drift = rig.layout.add(f"{name}_drift_z", Calibration(0.0, 0.0))
+        others = [each for each in rig.config.sensors.values() if each.type in ("pose", "scalar", "odometry")]
+        is_second = any("z" in (each.use or ["z"] * (each.type == "pose")) for each in others)
+        self._offset = rig.layout.add(f"{name}_offset_z", Calibration(0.0, 0.0)) if is_second else None
+
+    def unknowns(self) -> Mapping[int, float]:
+        return {Z if self._offset is None else self._offset: 1.0}
+
+    def noted(self, memory: Memory, record: Record) -> Memory:
+        claim = record.readings["z"][1] or _ALTITUDE_STDDEV**2
+        noise = memory.noise * claim / memory.claim if memory.claim else claim
+        return Observer.noted(self, memory, record)._replace(noise=noise, claim=claim)
+
+    def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
+        return relearned(memory, observed, comparison, max(0.02 * memory.claim, min(memory.claim, 1e-3)), 1e4)
+
+    def can_judge(self, memory: Memory, record: Record) -> bool:
+        return True
+
+    def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
+        kept = math.exp(-dt / self.settings.drift_time)
+        transition.scale(self._drift, kept)
+        transition.widen(self._drift, memory.drift * (1 - kept * kept))
+
+    def prepare(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Transition | None:
+        """Follow a change in the claimed size of the error, as the drift of the position does."""
+        old, new = memory.drift, self._size(memory)
+        if old == new:
+            return None
+        transition, kept = Transition(hypothesis.mean, len(hypothesis.shares)), min(1.0, new / old) if old else 0.0
+        transition.scale(self._drift, kept)
+        # The first reading has already been taken for the height, so that shares its error.
+        transition.widen_together(
+            {self._drift: 1.0, **dict.fromkeys(self.unknowns(), -float(not old))}, new - kept * kept * old
+        )
+        return transition
+
+    def _size(self, memory: Memory) -> float:
+        drift = max(memory.claim - memory.noise, 0.3 * memory.claim) * self.features.gps_drift
+        return memory.drift if 0.6 * memory.drift < drift < 1.6 * memory.drift else drift
+
+    def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
+        surroundings = self.rig.surroundings
+        is_checked = self._offset is not None or (memory.samples < 4 and not surroundings.datum_is_automatic)
+        offset = hypothesis.mean.item(Z if self._offset is None else self._offset)
+        if is_checked and abs(offset) > _OTHER_ZERO:
+            surroundings.problems.report(self.name, "altitude_offset", offset=offset)
+        return memory._replace(drift=self._size(memory))
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        observed = super().measure(hypothesis, record, memory, status)
+        residual, rows = observed.measurement[:2]
+        for state in (self._drift,) if self._offset is None else (self._drift, self._offset):
+            residual[0] -= hypothesis.mean.item(state)
+            rows[0, state] = 1.0
+        return observed
+
+
+class Tilt(Observer):
+    """The vertical as the sensor has it in the base's frame. Turned into the map, it should point straight up."""
+
+    role = TILT
+
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig, least_stddev: float) -> None:
+        super().__init__(name, settings, rig, ("roll", "pitch"))
+        self._least = least_stddev**2
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        up = [record.readings[axis][0] for axis in UP_AXES]
+        east, north, _ = rotation_matrix(attitude(hypothesis.mean)).dot(up).tolist()
+        rows = np.zeros((2, len(hypothesis.mean)))
+        rows[0, ROLL] = rows[1, PITCH] = 1.0
+        given = [record.readings.get(axis, (0.0, None)) for axis in self.quantities]
+        noise = np.eye(2) * max(self._least, *(variance or 0.0 for _, variance in given))
+        return Observed(
+            Measurement(np.array([north, -east]), rows, noise, tails=4.0),
+            self.quantities,
+            [value for value, _ in given],
+        )
+
+
+def tilt_angles(up: Vector) -> tuple[float, float]:
+    """Return the roll and pitch of a base in whose frame this is the vertical."""
+    return math.atan2(up[1], up[2]), math.atan2(-up[0], math.hypot(up[1], up[2]))
