@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from kalman_ros.estimator.core import Core
 from kalman_ros.estimator.health import LEAST_OUTAGE, Health
@@ -38,7 +39,7 @@ class Channel:
 
     def receive(self, kind: str, data: bytes, arrival: float) -> None:
         try:
-            message = DECODERS[kind](data)
+            message: Any = (self.sensor.surroundings.decoders.get(self.sensor.name) or DECODERS[kind])(data)
         except DecodeError:
             self._refuse(Record(self.sensor.name, arrival, self.sensor.configured), INVALID, "undecodable", {})
         else:

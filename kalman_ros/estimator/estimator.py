@@ -45,7 +45,7 @@ class Estimator:
     """Is handed messages with their arrival times, and asked for the estimate at a time."""
 
     def __init__(self, config: Config, route: Route | None = None, start_from: Learned | None = None) -> None:
-        self.config, self._route = config, route
+        self.config, self._route, self._start_from = config, route, start_from
         self.problems = Problems()
         self.surroundings = Surroundings(self.problems, StaticFrames(config.frames.base))
         self.health = {name: Health() for name in config.sensors}
@@ -57,8 +57,6 @@ class Estimator:
         datum = Datum(*config.datum) if config.datum else route.own_datum() if route else None
         self.surroundings.datum, self.surroundings.datum_is_automatic = datum, datum is None
         self._build()
-        if start_from:
-            self.timeline.state = warm(self.parts, self.timeline.state, start_from)
 
     def _build(self) -> None:
         config, surroundings = self.config, self.surroundings
@@ -68,6 +66,8 @@ class Estimator:
             sensor.apply_settings()
         self.core = Core(parts)
         self.timeline = Timeline(self.core, config.features.rewind)
+        if self._start_from:
+            self.timeline.state = warm(parts, self.timeline.state, self._start_from)
         # Among messages with one stamp, headings and velocities go before the positions that they help to explain.
         ranked = sorted(parts.sensors, key=lambda sensor: sensor.is_global)
         self.channels = {

@@ -42,6 +42,8 @@ class Memory(NamedTuple):
     restlessness: float = 0.0
     lag_prior: float = 0.0
     """The variance that its lag was given when it was opened to learning."""
+    kept: object = None
+    """For a user's sensor: the recent readings, from which the robot can be placed."""
 
 
 class Observed(NamedTuple):

@@ -30,6 +30,7 @@ class Record:
         "_parts",
         "arrival",
         "configured",
+        "context",
         "deferred",
         "details",
         "lag",
@@ -49,6 +50,8 @@ class Record:
         self.readings: Readings = {}
         self.configured = configured
         """The quantities whose variance is the user's own word."""
+        self.context: object = None
+        """What else its sensor needs in order to predict it."""
         self.verdict = REJECTED
         self.reason = ""
         """The code of a problem, or empty."""
@@ -63,6 +66,7 @@ class Record:
         """Return the measurement alone, to be fused again."""
         copy = Record(self.sensor, self.arrival, self.configured)
         copy.time, copy.readings, copy.reported_xy = self.time, self.readings, self.reported_xy
+        copy.context = self.context
         return copy
 
     @property

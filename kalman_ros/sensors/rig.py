@@ -1,7 +1,8 @@
 """What the sensors of one estimator share."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from kalman_ros.config.schema import Config
 from kalman_ros.geo.datum import Datum
@@ -21,6 +22,8 @@ class Surroundings:
     datum_is_automatic: bool = True
     altitude: float = math.nan
     odometry_yaw: float = 0.0
+    decoders: dict[str, Callable[[bytes], object]] = field(default_factory=dict)
+    """For users' sensors, by name: what turns CDR into a message with all its fields."""
 
 
 @dataclass(frozen=True)
