@@ -5,119 +5,102 @@ from typing import Any
 
 from kalman_ros.config.file import format_parameters
 from kalman_ros.config.load import blaming
-from kalman_ros.config.migration.sensors import MASK, Input, merge, read_inputs
-from kalman_ros.config.migration.source import Section, read_sections
+from kalman_ros.config.migration import frames, model
+from kalman_ros.config.migration.inputs import read_inputs
+from kalman_ros.config.migration.sensors import Sensors
+from kalman_ros.config.migration.source import Filter, Section, read_sections
 from kalman_ros.config.parse import parse_config
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.signature import signed
-from kalman_ros.sensors.registry import SENSOR_TYPES
 
-_TF_MODES = {(True, True): "both", (True, False): "map_to_odom", (False, True): "odom_to_base", (False, False): "none"}
-_STATES = ("x", "y", "yaw", "vx", "vyaw")
+_USUAL_HISTORY, _LONGEST_HISTORY = 1.0, 60.0
 
 
 class Conversion:
     """Our parameters, and what the user should know about them."""
 
-    def __init__(self, sections: list[Section]) -> None:
-        self.values: dict[str, Any] = {"model": "ground_vehicle"}
-        self.notes: list[str] = []
-        navsats = [section for section in sections if section.is_navsat and not section.is_filter]
-        inputs, published = [], set()
-        for section in (section for section in sections if section.is_filter):
-            is_global = self._take_filter(section)
-            published |= {is_global} if section.flag("publish_tf", True) else set()
-            inputs += read_inputs(section, is_global, bool(navsats))
-        self.values["tf.mode"] = _TF_MODES[True in published, False in published]
-        self.values.setdefault("command.topic", "")
+    def __init__(self, path: Path) -> None:
+        sections = read_sections(path)
+        filters = [section for section in sections if isinstance(section, Filter)]
+        navsats = [section for section in sections if section.is_navsat and section not in filters]
+        inputs = [item for section in filters for item in read_inputs(section)]
+        is_inertial, notes = model.is_inertial(inputs), list[str]()
+        converted = Sensors(inputs, bool(navsats), is_inertial)
+        self.sensors = sensors = converted.all
+        if is_inertial:
+            values = model.inertial_model(converted.others, notes)
+        else:
+            values = model.planar_model(filters, inputs, notes)
+        values |= _running(filters, notes) | frames.frame_names(filters, notes)
+        values |= frames.transforms(filters, any(sensor.is_in_map for sensor in sensors), notes)
+        has_gps = any(sensor.type == "gps" for sensor in sensors)
         for section in navsats:
-            self._take_navsat(section)
-        self.inputs = merge(inputs)
-        for item in self.inputs:
-            self._add_sensor(item)
-        if False in published:
-            self.notes.append(
-                "The estimate in the odom frame is now on odometry/local; odometry/filtered is in the map."
-            )
+            values |= _datum(section, values)
+        if navsats and not has_gps:
+            notes.append("No filter of the file reads navsat's odometry/gps, so no GPS is fused.")
+        values |= model.initial_mean(filters, values, has_gps, notes)
+        for sensor in sensors:
+            values |= sensor.values()
+        self.values: dict[str, Any] = values
+        self.notes = list(dict.fromkeys([*notes, *converted.notes]))
+        self.dropped = [line for section in sections for line in section.dropped()]
+        if not sensors:
+            raise InputError("\n  ".join([f"{path}: none of its sensors can be used.", *self.dropped]))
+        with blaming(f"{path}, once converted"):
+            Estimator(parse_config(values))
 
-    def _take_filter(self, section: Section) -> bool:
-        """Take what is not about one sensor. Return whether the filter's world is the map."""
-        values = self.values
-        values["rate"] = max(section.number("frequency", 30.0), values.get("rate", 0.0))
-        for ours, theirs, default in (
-            ("map", "map_frame", "map"),
-            ("odom", "odom_frame", "odom"),
-            ("base", "base_link_frame", "base_link"),
-        ):
-            name = section.text(theirs, default).lstrip("/")
-            if values.setdefault(f"frames.{ours}", name) != name:
-                section.drop(theirs, f"another filter of the file has {values[f'frames.{ours}']}")
-        odom = section.text("odom_frame", "odom")
-        is_global = section.text("world_frame", odom).lstrip("/") != odom.lstrip("/")
-        if not section.flag("two_d_mode"):
-            self.notes.append(
-                f"{section.name or 'The filter'} is a 3D set-up (two_d_mode is off), but the result is planar: "
-                "height, roll and pitch are not estimated, and are published as zero."
-            )
-        if (postdate := section.number("transform_time_offset", 0.0)) > 0:
-            values["tf.postdate"] = max(postdate, values.get("tf.postdate", 0.0))
-        elif postdate:
-            section.drop("transform_time_offset", "transforms are never pre-dated")
-        if section.flag("smooth_lagged_data") and (history := section.number("history_length", 0.0)) > 1.0:
-            values["history"] = history
+
+def _running(filters: list[Filter], notes: list[str]) -> dict[str, Any]:
+    """Return when the node runs, how often, and whether it follows commands."""
+    values: dict[str, Any] = {"rate": max(section.number("frequency", 30.0) for section in filters)}
+    values["command.topic"] = ""
+    for section in filters:
+        history = abs(section.number("history_length", 0.0))
+        if section.flag("smooth_lagged_data") and history > values.get("history", _USUAL_HISTORY):
+            values["history"] = min(history, _LONGEST_HISTORY)
+            if history > _LONGEST_HISTORY:
+                section.drop("history_length", f"`history` is at most {_LONGEST_HISTORY:g} s")
         if section.flag("use_control"):
-            values["command.topic"], values["command.timeout"] = (
-                "cmd_vel",
-                section.number("control_timeout", 0.2) or 0.5,
-            )
+            values |= {"command.topic": "cmd_vel", "command.timeout": section.number("control_timeout", 0.2) or 0.5}
         if section.flag("use_sim_time"):
             values["use_sim_time"] = True
-        start = dict(zip(MASK, section.numbers("initial_state", [0.0] * len(MASK), len(MASK)), strict=True))
-        if any(start[name] for name in _STATES):
-            values["initial.mean"] = [start[name] for name in _STATES]
-        return is_global
+    waiting = [section for section in filters if section.flag("disabled_at_startup")]
+    if waiting == filters:
+        values["autostart"] = False
+        notes.append("In place of the enable service, run `ros2 lifecycle set kalman_node configure`, then `activate`.")
+    else:
+        for section in waiting:
+            section.drop("disabled_at_startup", "the one node also stands in for a filter that starts at once")
+    return values
 
-    def _take_navsat(self, section: Section) -> None:
-        section.flag("use_sim_time")
-        if section.flag("wait_for_datum") and "datum" in section.values:
-            latitude, longitude, yaw = section.numbers("datum", [], 3)
-            self.values["datum"] = [latitude, longitude, 0.0]
-            if yaw:
-                section.drop("datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east")
-        else:
-            section.leave("wait_for_datum")
-        angles = ("magnetic_declination_radians", "yaw_offset")
-        offset = -sum(section.number(key, 0.0) for key in angles) + 0.0
-        for key in angles:
-            section.drop(key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it")
 
-    def _add_sensor(self, item: Input) -> None:
-        key = f"sensors.{item.name}"
-        self.values |= {f"{key}.type": item.type, f"{key}.topic": item.topic}
-        if item.type == "gps":
-            self.notes.append(
-                f"The fixes are read from {item.topic}. If navsat's input was remapped, change {key}.topic."
-            )
-        else:
-            self.values[f"{key}.use"] = [name for name in SENSOR_TYPES[item.type].quantities if name in item.use]
-        if item.gate is not None:
-            self.values[f"{key}.gate"] = item.gate
+def _datum(navsat: Section, taken: dict[str, Any]) -> dict[str, Any]:
+    navsat.flag("use_sim_time")
+    angles = ("magnetic_declination_radians", "yaw_offset")
+    offset = -sum(navsat.number(key, 0.0) for key in angles) + 0.0
+    for key in angles:
+        navsat.drop(key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it")
+    if not (navsat.flag("wait_for_datum") and "datum" in navsat.values):
+        navsat.leave("wait_for_datum")
+        return {}
+    latitude, longitude, yaw = navsat.numbers("datum", [], 3)
+    datum = taken.get("datum", [latitude, longitude, 0.0])
+    if datum[:2] != [latitude, longitude]:
+        navsat.drop("datum", "the map has one origin, which another navsat of the file gave")
+    elif yaw:
+        navsat.drop("datum", f"its heading of {yaw:g} rad is left out, since the map's x axis is always east")
+    return {"datum": datum}
 
 
 def import_file(path: Path, output: Path) -> str:
     """Write our parameter file, and return what to tell the user."""
-    sections = read_sections(path)
-    conversion = Conversion(sections)
-    dropped = [line for section in sections for line in section.dropped()]
-    if not conversion.inputs:
-        raise InputError("\n  ".join([f"{path}: none of its sensors can be used.", *dropped]))
-    with blaming(f"{path}, once converted"):
-        Estimator(parse_config(conversion.values))
+    conversion = Conversion(path)
+    dropped = conversion.dropped
     lines = [*conversion.notes, *(["Dropped:", *(f"  {line}" for line in dropped)] if dropped else [])]
     with atomic_output(output, [path]) as draft:
         text = format_parameters(conversion.values, [f"Converted from {path.name} by kalman-ros import.", *lines])
         draft.write_text(signed(text), encoding="utf-8", errors="replace")
-    sensors = ", ".join(f"{item.name} ({item.topic})" for item in conversion.inputs)
+    sensors = ", ".join(f"{item.name} ({item.topic})" for item in conversion.sensors)
     return "\n".join([f"Sensors: {sensors}.", *lines, f"Wrote {output}."])
