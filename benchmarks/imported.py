@@ -3,8 +3,8 @@
 scripts/with-ros python benchmarks/imported.py FOLDER
 
 Each sensor of the imported file is simulated, and two of one type send the same messages. The defaults get those
-messages too, and are told only the model and each sensor's type. The status is 1 if a file cannot be imported, or if
-its error is over 1.3 times theirs.
+messages too, and are told only each sensor's type. A file that picks another model is also compared with that model's
+defaults. The status is 1 if a file cannot be imported, or if its error is over 1.3 times that of the plain defaults.
 """
 
 import argparse
@@ -93,10 +93,10 @@ def rmse(values, sources, messages, truth, datum):
 
 
 def compare(conversion, duration, seeds, always_compass):
-    """Return the mean error of the imported file, and that of the defaults."""
+    """Return the mean error of the imported file, that of the defaults, and that of its model's if it is another."""
     # The simulated robot has the usual frames, and starts at the origin.
     values = {key: value for key, value in conversion.values.items() if not key.startswith(("frames.", "initial."))}
-    defaults = {"model": values["model"]} | {key: value for key, value in values.items() if key.endswith(".type")}
+    defaults = {key: value for key, value in values.items() if key.endswith(".type")}
     sources = {sensor.name: source_of(sensor) for sensor in conversion.sensors}
     types, datum = set(sources.values()), values.get("datum", DATUM)
     if {"gps", "pose"} <= types:
@@ -110,7 +110,8 @@ def compare(conversion, duration, seeds, always_compass):
         compass_offset=COMPASS_OFFSET if has_compass else None,
     )
     drives = (simulate(scenario, seed) for seed in range(seeds))
-    errors = [[rmse(each, sources, *sent, Datum(*datum)) for each in (values, defaults)] for sent in drives]
+    set_ups = [values, defaults] + [{**defaults, "model": values["model"]}] * (values["model"] != DRIVE.model)
+    errors = [[rmse(each, sources, *sent, Datum(*datum)) for each in set_ups] for sent in drives]
     return np.mean(errors, axis=0)
 
 
@@ -134,11 +135,11 @@ def main():
             print(error, file=sys.stderr)
             has_failed = True
             continue
-        imported, defaults = compare(conversion, arguments.duration, arguments.seeds, arguments.compass)
+        imported, defaults, *of_model = compare(conversion, arguments.duration, arguments.seeds, arguments.compass)
         has_failed |= not imported <= MOST * defaults
-        figures = (f"{figure:.2f}" for figure in (imported, defaults, imported / defaults))
-        rows.append([path.name, conversion.values["model"], *figures])
-    print(text_table(["file", "model", "RMSE (m)", "defaults (m)", "ratio"], rows))
+        figures = (imported, defaults, imported / defaults, imported / (of_model or [defaults])[0])
+        rows.append([path.name, conversion.values["model"], *(f"{figure:.2f}" for figure in figures)])
+    print(text_table(["file", "model", "RMSE (m)", "defaults (m)", "ratio", "to its model's"], rows))
     return int(has_failed)
 
 

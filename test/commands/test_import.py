@@ -131,11 +131,11 @@ def test_a_file_that_cannot_be_converted_says_why(convert, text, cause):
     ("text", "mode", "world", "note"),
     [
         (node(PLANAR, WHEELS), "odom_to_base", "odom", ""),
-        (node(PLANAR, WHEELS, FIXES), "auto", "map", "Remove any static map → odom"),
-        (node(PLANAR, WHEELS, FIXES, IN_MAP), "map_to_odom", "map", "Another node must publish odom → base"),
+        (node(PLANAR, WHEELS, FIXES), "auto", "map", "Remove any static map -> odom"),
+        (node(PLANAR, WHEELS, FIXES, IN_MAP), "map_to_odom", "map", "Another node must publish odom -> base"),
         (node(PLANAR, WHEELS, "publish_tf: false"), "none", "odom", "No transform is published"),
         (node(PLANAR, WHEELS, FIXES, "publish_tf: false"), "none", "map", "odometry/filtered is now in the map"),
-        (node(PLANAR, WHEELS, "world_frame: site"), "none", "map", "neither map_frame nor odom_frame"),
+        (node(PLANAR, WHEELS, "world_frame: site"), "none", "map", "is site, but should be map or odom"),
         (
             node(PLANAR, WHEELS, "publish_tf: false") + node(PLANAR, WHEELS, FIXES, IN_MAP, name="far"),
             "map_to_odom",

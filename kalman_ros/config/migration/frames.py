@@ -43,7 +43,7 @@ def transforms(filters: list[Filter], is_placed: bool, notes: list[str]) -> dict
         if above_base:
             values["tf.mode"] = "auto"
             notes.append(
-                "odom → base no longer jumps: the corrections go into map → odom. Remove any static map → odom "
+                "odom -> base no longer jumps: the corrections go into map -> odom. Remove any static map -> odom "
                 "from your launch file, and let whatever needs the corrections work in the map."
             )
     if not senders:
@@ -51,7 +51,7 @@ def transforms(filters: list[Filter], is_placed: bool, notes: list[str]) -> dict
             "No transform is published, as before. Set tf.mode: auto to supply those that no other node sends."
         )
     elif not above_base:
-        notes.append("Another node must publish odom → base, as before. If this one replaces it, set tf.mode: both.")
+        notes.append("Another node must publish odom -> base, as before. If this one replaces it, set tf.mode: both.")
     for section in filters:
         if (postdate := section.number("transform_time_offset", 0.0)) < 0:
             section.drop("transform_time_offset", "transforms are never pre-dated")
@@ -66,6 +66,7 @@ def _can_publish(section: Filter, notes: list[str]) -> bool:
     if section.world in (section.map, section.odom):
         return True
     notes.append(
-        f"{section.label('world_frame')} is neither map_frame nor odom_frame, so that filter published no transform."
+        f"{section.label('world_frame')} is {section.world}, but should be {section.map} or {section.odom}. "
+        "robot_localization publishes no transform for it, so neither does the result. Is it misspelt?"
     )
     return False

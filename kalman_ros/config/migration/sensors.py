@@ -136,7 +136,7 @@ class Sensors:
         if item.mask & ACCELERATIONS and not item.filter.flag(f"{item.key}_remove_gravitational_acceleration"):
             self.notes.append(
                 f"{item.label}_remove_gravitational_acceleration is off, as for a driver that takes gravity out. "
-                f"The inertial model needs it in: at rest, {item.topic} must read 9.8 m/s² upwards."
+                f"The inertial model needs it in: at rest, {item.topic} must read 9.8 m/s^2 upwards."
             )
 
     def _is_differential(self, item: Input) -> bool | None:
