@@ -158,5 +158,5 @@ def spin(node: Node) -> None:
     finally:
         # A thread that is still inside ROS when Python ends aborts the process.
         is_serving = False
-        server.shutdown()
+        server.create_task(lambda: None)  # ends its wait, and destroys nothing under it
         services.join()

@@ -44,7 +44,6 @@ class Transforms:
         self._sent: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=100 + round(3 * estimator.config.rate))
         self._fixed_links: dict[str, Transform] = {}
         self._reviewed, self._restarts = (0.0, time.monotonic()), estimator.restarts
-        self._sensor_in_map: str | None = None
 
     def read_static(self) -> None:
         ownership = self.ownership
@@ -87,12 +86,15 @@ class Transforms:
             self._dynamic = None
 
     def _choose_world(self) -> None:
-        has_localiser, estimator = self.ownership.above_odom.foreign_parent is not None, self._estimator
-        if has_localiser and self._sensor_in_map is None:
-            in_map = (name for name, channel in estimator.channels.items() if channel.sensor.is_global)
-            self._sensor_in_map = next((name for name in in_map if estimator.health[name].counts[FUSED]), None)
         if self._frames.world is None:
-            self.is_in_odom = has_localiser and self._sensor_in_map is None and not self.ownership.above_odom.is_forced
+            link = self.ownership.above_odom
+            self.is_in_odom = link.foreign_parent is not None and not link.is_forced and not self.sensor_in_map()
+
+    def sensor_in_map(self) -> str | None:
+        """Return the name of a global sensor that has been fused, since one that is only configured may not exist."""
+        estimator = self._estimator
+        in_map = (name for name, channel in estimator.channels.items() if channel.sensor.is_global)
+        return next((name for name in in_map if estimator.health[name].counts[FUSED]), None)
 
     def read_others(self, now: float) -> None:
         for data, _ in self._dynamic.drain() if self._dynamic else ():
@@ -135,8 +137,9 @@ class Transforms:
         parent = ownership.above_base.foreign_parent
         if self._mode in ("auto", "map_to_odom") and parent not in (None, frames.odom):
             problems.report("filter", "other_parent", parent=parent)
-        if self._mode == "auto" and self._sensor_in_map and (parent := ownership.above_odom.foreign_parent) is not None:
-            problems.report("filter", "other_localiser", parent=parent, child=frames.odom, sensor=self._sensor_in_map)
+        parent = ownership.above_odom.foreign_parent
+        if self._mode == "auto" and parent is not None and (sensor := self.sensor_in_map()):
+            problems.report("filter", "other_localiser", parent=parent, child=frames.odom, sensor=sensor)
 
     def owners(self) -> dict[str, str]:
         """Return who publishes each transform, in words."""

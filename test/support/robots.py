@@ -152,7 +152,8 @@ def amcl_that_waits_for_a_pose(graph, look_up):
     robot.wait_until_it_publishes(ODOM_BASE)
     graph.wait(lambda: robot.set_initial_pose() or robot.estimates[-1].pose.pose.position.x > 90)
     robot.localiser = LOCALISED
-    assert robot.wait_for_owner(MAP_ODOM, "another node (/test)").message == "dead reckoning"
+    status = robot.wait_for_owner(MAP_ODOM, "another node (/test)")
+    assert (status.level, status.message) == (status.OK, "dead reckoning")
     robot.published_over(CLAIM_AFTER)
     assert robot.published() == {ODOM_BASE}
     robot.assert_tree_gives_the_estimate(look_up, "odom")
