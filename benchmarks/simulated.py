@@ -58,7 +58,8 @@ def score(folder, scenario, faults, variants):
 
 def compare(folder):
     rows = []
-    for name, scenario in SCENARIOS.items():
+    for name in ("ground_vehicle", "car_2d", "train"):
+        scenario = SCENARIOS[name]
         filters = ("ekf" if name == "ground_vehicle" else "kf", "ukf", "particle")
         figures, raw = score(folder, scenario, [], [{"filter": kind} for kind in filters])
         rows += [

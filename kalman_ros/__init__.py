@@ -8,6 +8,8 @@ from pkgutil import extend_path as _extend_path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from kalman_ros.api.estimator import Estimator
+    from kalman_ros.api.results import Estimate, Outcome
     from kalman_ros.errors import InputError
     from kalman_ros.filters.api import ExtendedKalmanFilter, Filter, KalmanFilter, ParticleFilter, UnscentedKalmanFilter
     from kalman_ros.filters.observation import Innovation, Observation
@@ -16,13 +18,21 @@ if _TYPE_CHECKING:
     from kalman_ros.models.ground_vehicle import GroundVehicle
     from kalman_ros.models.linear import Linear
     from kalman_ros.models.point_mass import Car2D, FallingBody, Train
+    from kalman_ros.sensors.balises import Balise
+    from kalman_ros.sensors.beacons import BeaconRange
+    from kalman_ros.sensors.interface import Calibration, Pose, Sensor
 
 # The generated kalman_ros.msg lives in the install folder, which a source checkout would hide.
 __path__ = _extend_path(__path__, __name__)
 __version__ = "1.0.0"
 __all__ = [
+    "Balise",
+    "BeaconRange",
+    "Calibration",
     "Car2D",
     "Constant",
+    "Estimate",
+    "Estimator",
     "ExtendedKalmanFilter",
     "FallingBody",
     "Filter",
@@ -33,12 +43,16 @@ __all__ = [
     "Linear",
     "Model",
     "Observation",
+    "Outcome",
     "ParticleFilter",
+    "Pose",
+    "Sensor",
     "Train",
     "UnscentedKalmanFilter",
 ]
 _HOMES = (
     "errors", "filters.api", "models.constant", "models.ground_vehicle", "models.linear", "models.point_mass",
+    "sensors.interface", "sensors.balises", "sensors.beacons", "api.results", "api.estimator",
 )  # fmt: skip
 
 

@@ -17,8 +17,8 @@ LAYERS = [
     "config",
     "sensors",
     "estimator tools.simulation",
-    "config.migration",
-    "tools",
+    "config.migration remembering",
+    "tools api",
     "ros",
     "tools.cli",
 ]
@@ -61,4 +61,5 @@ def test_the_public_names_are_these_and_stay():
         "Car2D", "Constant", "ExtendedKalmanFilter", "FallingBody", "Filter", "GroundVehicle", "Innovation",
         "InputError", "KalmanFilter", "Linear", "Model", "Observation", "ParticleFilter", "Train",
         "UnscentedKalmanFilter",
+        "Balise", "BeaconRange", "Calibration", "Estimate", "Estimator", "Outcome", "Pose", "Sensor",
     }  # fmt: skip

@@ -72,8 +72,9 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
         if not isinstance(sections[name] or {}, dict):
             raise InputError(f"{path}: {SECTION} must hold 'name: value' lines.")
         values.update(flatten(sections[name] or {}))
-    if isinstance(values.get("track"), str) and values["track"] not in ("", "None"):
-        values["track"] = str(path.absolute().parent / Path(values["track"]).expanduser())
+    for key in ("track", "calibration_file"):
+        if isinstance(values.get(key), str) and values[key] not in ("", "None"):
+            values[key] = str(path.absolute().parent / Path(values[key]).expanduser())
     return values
 
 

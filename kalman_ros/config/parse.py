@@ -5,15 +5,18 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from types import SimpleNamespace
 from typing import Any
 
-from kalman_ros.config.schema import DEFAULT_TOPICS, MAX_SENSORS, MODELS, Config, Rule, SensorConfig
+from kalman_ros.config.schema import DEFAULT_TOPICS, MAX_SENSORS, MODELS, OWN_TYPE, Config, Rule, SensorConfig
 from kalman_ros.errors import InputError
-from kalman_ros.formats.yaml_file import parse_yaml
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _TOPIC = re.compile(rf"(~/|/)?{_NAME.pattern}(/{_NAME.pattern})*")
+_CLASS = re.compile(r"\w+(\.\w+)*:\w+")
+_TYPES = f"{', '.join(DEFAULT_TOPICS)}, or package.module:Class"
+_OWN_RULE = Rule(object, "A parameter of the sensor's own class.")
 _USUAL_SENSORS = {"wheels": "odometry", "gps": "gps", "imu": "imu"}
 
 
@@ -31,9 +34,12 @@ def parameters(config: Any, prefix: str = "") -> Iterator[tuple[str, Any, str, R
         elif isinstance(value, dict):
             for name, sensor in value.items():
                 yield from parameters(sensor, f"{item.name}.{name}.")
+        elif isinstance(value, SimpleNamespace):
+            yield from ((prefix + name, value, name, _OWN_RULE) for name in vars(value))
         else:
             rule = item.metadata["rule"]
-            if not rule.sensor_types or not config.type or config.type in rule.sensor_types:
+            kind = rule.sensor_types and (OWN_TYPE if config.is_own else config.type)
+            if not kind or kind in rule.sensor_types:
                 yield prefix + item.name, config, item.name, rule
 
 
@@ -71,6 +77,7 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
         config.sensors[name] = SensorConfig(type=_sensor_type(name, values))
     if len(config.sensors) > MAX_SENSORS:
         raise InputError(f"sensors lists {len(config.sensors)} sensors, and the limit is {MAX_SENSORS}.")
+    _name_own_parameters(config, values)
 
     known = {key: (owner, attribute, rule) for key, owner, attribute, rule in parameters(config)}
     for key, value in values.items():
@@ -80,10 +87,20 @@ def parse_config(values: Mapping[str, Any], *, add_usual_sensors: bool = True) -
                 setattr(owner, attribute, checked_value(key, value, rule))
         elif key != "model" and not is_ros_parameter(key):
             raise InputError(_unknown_key(key, config, list(known)))
-    for sensor in config.sensors.values():
-        sensor.topic = sensor.topic or DEFAULT_TOPICS[sensor.type]
+    for name, sensor in config.sensors.items():
+        sensor.type = sensor.type if sensor.is_own else sensor.type.lower()
+        sensor.topic = sensor.topic or DEFAULT_TOPICS.get(sensor.type, name)
     _check_together(config)
     return config
+
+
+def _name_own_parameters(config: Config, values: Mapping[str, Any]) -> None:
+    """Take every other key of a user's sensor for a parameter of its class."""
+    shared = {key for key, *_ in parameters(config)}
+    for key in (key for key in values if key.startswith("sensors.") and key not in shared):
+        _, name, *rest = key.split(".")
+        if config.sensors[name].is_own and rest and all(rest):
+            vars(config.sensors[name].own)[".".join(rest)] = None
 
 
 def means_default(value: Any, owner: Any, attribute: str) -> bool:
@@ -92,7 +109,7 @@ def means_default(value: Any, owner: Any, attribute: str) -> bool:
     `ros2 param dump` writes that as null, and `ros2 param load` turns it into the text None.
     """
     is_blank = value is None or (isinstance(value, str) and value == "None")
-    return is_blank and owner.__dataclass_fields__[attribute].default in (None, "")
+    return is_blank and is_dataclass(owner) and owner.__dataclass_fields__[attribute].default in (None, "")
 
 
 def _rule_of(owner: Any, attribute: str) -> Rule:
@@ -106,14 +123,16 @@ def _sensor_type(name: str, values: Mapping[str, Any]) -> str:
         raise InputError(f"sensors.{name}: a sensor's name may hold only letters, digits and underscores.")
     value = values.get(key, _USUAL_SENSORS.get(name, name if name in DEFAULT_TOPICS else None))
     if key in values and value in (None, ""):
-        raise InputError(f"{key} is empty. Use one of {', '.join(DEFAULT_TOPICS)}.")
+        raise InputError(f"{key} is empty. Use one of {_TYPES}.")
     if value is None:
         misspelt = difflib.get_close_matches(key, [other for other in values if f".{name}." in other], 1, 0.9)
         raise InputError(
-            f"{key} is missing{f', or misspelt as {misspelt[0]}' if misspelt else ''}. "
-            f"Use one of {', '.join(DEFAULT_TOPICS)}."
+            f"{key} is missing{f', or misspelt as {misspelt[0]}' if misspelt else ''}. Use one of {_TYPES}."
         )
-    return str(checked_value(key, value, _rule_of(SensorConfig, "type")))
+    kind = str(checked_value(key, value, _rule_of(SensorConfig, "type")))
+    if kind.lower() not in DEFAULT_TOPICS and not _CLASS.fullmatch(kind):
+        raise InputError(f"{key} is {kind!r:.60}.{suggestion(kind.lower(), DEFAULT_TOPICS)} Use one of {_TYPES}.")
+    return kind if ":" in kind else kind.lower()
 
 
 def suggestion(word: str, candidates: Any) -> str:
@@ -124,7 +143,7 @@ def suggestion(word: str, candidates: Any) -> str:
 
 def _unknown_key(key: str, config: Config, known: list[str]) -> str:
     parts = key.split(".")
-    if len(parts) == 3 and parts[0] == "sensors" and parts[2] in SensorConfig.__dataclass_fields__:
+    if len(parts) == 3 and parts[0] == "sensors" and parts[2] in SensorConfig.__dataclass_fields__.keys() - {"own"}:
         return f"{key} does not apply to a sensor of type {config.sensors[parts[1]].type}. Remove it."
     if re.fullmatch(r"(odom|imu|pose|twist)\d+(_\w+)?|two_d_mode|world_frame", key):
         return f"{key} is a parameter of robot_localization. Convert the file with kalman-ros import."
@@ -136,11 +155,14 @@ def _unknown_key(key: str, config: Config, known: list[str]) -> str:
 
 def checked_value(key: str, value: Any, rule: Rule) -> Any:
     """Return the value in its proper type, or raise InputError."""
-    if not rule.is_list:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not (rule.is_list or (rule.kind is object and isinstance(value, list | tuple))):
         return _checked_item(key, value, rule)
     if isinstance(value, str) and value.startswith("["):  # how `ros2 param load` sends [1e-05, 0.5]
+        from kalman_ros.formats.yaml_file import parse_yaml  # here, so that importing the library does not load YAML
+
         value = parse_yaml(value, key)
-    items = list(value) if isinstance(value, list | tuple) or hasattr(value, "tolist") else [value]
+    items = list(value) if isinstance(value, list | tuple) else [value]
     if not items:
         raise InputError(f"{key} is an empty list. Fill it, or remove it to get the default.")
     if rule.lengths and len(items) not in rule.lengths:
@@ -152,6 +174,10 @@ def _checked_item(key: str, value: Any, rule: Rule) -> Any:
     shown = repr(value)[:60]
     if value is None:
         raise InputError(f"{key} has no value. Give it one, or remove it to get the default.")
+    if rule.kind is object:
+        if not isinstance(value, str | int | float):
+            raise InputError(f"{key} must be a number, text or a flat list of them, as in ROS, not {shown}.")
+        return value
     if rule.kind is bool:
         word = str(value).lower()
         if word not in ("true", "false", "yes", "no", "on", "off"):

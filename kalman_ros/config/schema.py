@@ -1,6 +1,7 @@
 """Every parameter: its default, its limits and its description. The reference table is made from this."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 from kalman_ros.filters.particle import MAX_PARTICLES
@@ -19,6 +20,7 @@ DEFAULT_TOPICS = {
     "gps_velocity": "gps/vel",
     "heading": "heading",
 }
+OWN_TYPE = "your own"
 _HUGE = 1e15
 
 
@@ -59,8 +61,12 @@ _WHEELS = ("odometry", "twist")
 
 @dataclass
 class SensorConfig:
-    type: str = _setting("", str, "The kind of sensor.", choices=tuple(DEFAULT_TOPICS))
-    topic: str = _setting("", str, "Its topic. Default, by type: " + ", ".join(DEFAULT_TOPICS.values()) + ".")
+    type: str = _setting(
+        "", str, f"The kind of sensor: {', '.join(DEFAULT_TOPICS)}, or your own as package.module:Class."
+    )
+    topic: str = _setting(
+        "", str, f"Its topic. Default, by type: {', '.join(DEFAULT_TOPICS.values())}. For your own, its name."
+    )
     use: list[str] | None = _setting(
         None, str, "The quantities to fuse. Default: all that the model has, but an odometry's pose.", is_list=True
     )
@@ -85,7 +91,7 @@ class SensorConfig:
         "How it is mounted: roll, pitch, yaw in radians. Default: from /tf_static.",
         lengths=(3,),
         limits=(-6.3, 6.3),
-        sensor_types=(*_WHEELS, "imu", "pose", "heading"),
+        sensor_types=(*_WHEELS, "imu", "pose", "heading", OWN_TYPE),
     )
     scale: float = _setting(
         1.0,
@@ -129,6 +135,12 @@ class SensorConfig:
     weights: list[float] | None = _numbers(
         "Observe this weighted sum of the model's states: one row of H.", sensor_types=("scalar",)
     )
+    own: SimpleNamespace = field(default_factory=SimpleNamespace)
+    """The parameters of a user's class, by dotted name. The class judges them."""
+
+    @property
+    def is_own(self) -> bool:
+        return ":" in self.type
 
 
 @dataclass
@@ -235,6 +247,11 @@ class Config:
         lengths=(2, 3),
     )
     track: str = _setting("", str, "For `train`: a CSV, GeoJSON or GPX file, relative to the parameter file.")
+    calibration_file: str = _setting(
+        "",
+        str,
+        "Where the node keeps what it has learned between runs, relative to the parameter file. Default: nowhere.",
+    )
     history: float = _setting(1.0, float, "How late a message may be, in seconds.", limits=(0.0, 60.0))
     queue_size: int = _setting(500, int, "How many messages of one topic may wait for a tick.", limits=(1, 100_000))
     autostart: bool = _setting(True, bool, "Configure and activate at once, without a lifecycle manager.")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kalman_ros.errors import InputError
-from kalman_ros.estimator import aiding, calibration, direction, monitor, motion
+from kalman_ros.estimator import aiding, calibration, direction, monitor, motion, own_readings
 from kalman_ros.estimator.correction import observe
 from kalman_ros.estimator.fixes import LOST_STDDEV, PATIENCE, Fix
 from kalman_ros.estimator.parts import Parts
@@ -17,6 +17,7 @@ from kalman_ros.maths import Array, wrap
 from kalman_ros.models.platform import Status
 from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.observer import NEVER, POSITION, Memory
+from kalman_ros.sensors.own_observer import OWN
 from kalman_ros.sensors.rates import LONGEST_GAP
 from kalman_ros.sensors.records import Record
 
@@ -146,6 +147,8 @@ class Core:
                 trusts = state.verdicts.trusts
                 state = Fix(parts, state, index, record).fused()
                 state = state if state.verdicts.trusts is trusts else calibration.after_mending(parts, state, trusts)
+            elif parts.observers[index].role == OWN:
+                state = own_readings.fused(parts, state, index, record)
             else:
                 state = observe(parts, state, index, record)
         return state

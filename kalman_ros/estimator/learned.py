@@ -7,46 +7,71 @@ from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.state import State, Trust
 from kalman_ros.filters.bank import Hypothesis
 from kalman_ros.sensors.observer import POSITION, VELOCITY
+from kalman_ros.sensors.rates import Source
 
 Learned = Mapping[str, tuple[float, float]]
 """Each value by name, with its standard deviation. That is zero for factors and noises, which have none."""
 _SETTLED = 50  # readings
+_CHANGE = 1 / 3
+"""The share of its usual doubt that a remembered value keeps, since a tyre may have been changed meanwhile."""
+_LATE_PRIOR = 0.15  # s or m: the usual doubt of a lag or a lever arm, which is opened to learning only on the move
+_WILDEST = 40.0  # times that doubt
 
 
-def lasting_states(parts: Parts) -> list[int]:
+def factor_name(source: Source) -> str:
+    """Name the factor by which the monitor mends a wrong unit or sign."""
+    return f"{source.sensor}_{source.kind}_{source.quantity}_factor"
+
+
+def _priors(parts: Parts) -> dict[int, tuple[float, float]]:
+    """Return the mean and standard deviation that each lasting state has in a cold start."""
     platform = parts.platform
-    extras = [platform.names.index(name) for name in platform.lasting]
-    return [*extras, *(state for state, each in parts.layout.calibrations.items() if each.lasting)]
+    priors = {platform.names.index(name): (0.0, stddev) for name, stddev in platform.extras if name in platform.lasting}
+    priors |= {state: (each.mean, each.stddev) for state, each in parts.layout.calibrations.items() if each.lasting}
+    return {state: (mean, stddev or _LATE_PRIOR) for state, (mean, stddev) in priors.items()}
+
+
+def limits(parts: Parts) -> dict[str, tuple[float, float]]:
+    """Return the lowest and highest that each value can sensibly be, by name. A factor may have either sign."""
+    result, scales = {}, {source.scale for source in parts.sources}
+    for state, (mean, stddev) in _priors(parts).items():
+        reach = _WILDEST * stddev
+        result[parts.names[state]] = (0.1, 10.0) if state in scales else (mean - reach, mean + reach)
+    result |= {factor_name(source): (1e-4, 1e4) for source in parts.sources}
+    for observer in (each for each in parts.observers if each.role in (POSITION, VELOCITY)):
+        result |= {f"{observer.name}_{name}_stddev": (1e-6, 1e4) for name in ("claimed", "white")}
+    return result
+
+
+def is_within(name: str, value: float, bounds: tuple[float, float]) -> bool:
+    return bounds[0] <= (abs(value) if name.endswith("_factor") and bounds[0] > 0 else value) <= bounds[1]
 
 
 def learned(parts: Parts, state: State) -> dict[str, tuple[float, float]]:
     best, result = state.bank[0], {}
-    for index in lasting_states(parts):
-        stddev, prior = math.sqrt(max(best.variance(index), 0.0)), parts.layout.calibrations.get(index)
+    for index, (_, usual) in _priors(parts).items():
         # A state that has not been opened to learning yet has no spread at all.
-        if stddev > 2e-5 and (prior is None or not prior.stddev or stddev < 0.8 * prior.stddev):
+        if 2e-5 < (stddev := math.sqrt(max(best.variance(index), 0.0))) < 0.8 * usual:
             result[parts.names[index]] = (best.mean.item(index), stddev)
     for source, trust in zip(parts.sources, state.verdicts.trusts, strict=True):
         if trust.factor != 1.0:
-            result[f"{source.sensor}_{source.kind}_{source.quantity}_factor"] = (trust.factor, 0.0)
+            result[factor_name(source)] = (trust.factor, 0.0)
     for observer, memory in zip(parts.observers, state.memories, strict=True):
         if observer.role in (POSITION, VELOCITY) and memory.samples > _SETTLED:
             result[f"{observer.name}_claimed_stddev"] = (math.sqrt(memory.claim), 0.0)
             result[f"{observer.name}_white_stddev"] = (math.sqrt(memory.noise), 0.0)
-    return result
+    bounds = limits(parts)
+    return {name: pair for name, pair in result.items() if is_within(name, pair[0], bounds[name])}
 
 
 def warm(parts: Parts, state: State, values: Learned) -> State:
     """Return a starting state with these values in place of the defaults. Names that it does not have are ignored."""
     first = state.bank[0]
     mean, covariances = first.mean.copy(), first.covariances.copy()
-    for index in lasting_states(parts):
+    for index, (_, usual) in _priors(parts).items():
         if (found := values.get(parts.names[index])) is not None:
-            mean[index], covariances[0, index, index] = found[0], found[1] ** 2
-    trusts = [
-        Trust(values.get(f"{source.sensor}_{source.kind}_{source.quantity}_factor", (1.0,))[0])
-        for source in parts.sources
-    ]
+            mean[index], covariances[0, index, index] = found[0], min(max(found[1], _CHANGE * usual), usual) ** 2
+    trusts = [Trust(values.get(factor_name(source), (1.0,))[0]) for source in parts.sources]
     memories = list(state.memories)
     for place, observer in enumerate(parts.observers):
         claim, white = (values.get(f"{observer.name}_{name}_stddev") for name in ("claimed", "white"))

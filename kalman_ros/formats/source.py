@@ -57,6 +57,10 @@ class Source(ABC):
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         """Yield (topic, receive time in ns, CDR) in order of that time. What cannot become CDR is b""."""
 
+    def definition(self, topic: str) -> str:
+        """Return the fields of a topic's type as .msg text, where the file holds them."""
+        return ""
+
     def describe(self) -> str:
         """Return a sentence that names the file, then a line for each topic."""
         if not self.topics:

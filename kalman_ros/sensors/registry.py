@@ -6,6 +6,7 @@ from kalman_ros.sensors.gps_velocity import GpsVelocitySensor
 from kalman_ros.sensors.heading import HeadingSensor
 from kalman_ros.sensors.imu import ImuSensor
 from kalman_ros.sensors.odometry import OdometrySensor
+from kalman_ros.sensors.own import OwnSensor
 from kalman_ros.sensors.pose import PoseSensor
 from kalman_ros.sensors.scalar import ScalarSensor
 from kalman_ros.sensors.twist import TwistSensor
@@ -23,4 +24,4 @@ SENSOR_TYPES: dict[str, type[Sensor]] = {
 
 
 def sensor_class(kind: str) -> type[Sensor]:
-    return SENSOR_TYPES[kind]
+    return OwnSensor if ":" in kind else SENSOR_TYPES[kind]

@@ -8,7 +8,9 @@ from kalman_ros.config.load import blaming, load_route
 from kalman_ros.config.parse import parse_config
 from kalman_ros.config.schema import DEFAULT_TOPICS
 from kalman_ros.errors import InputError
-from kalman_ros.estimator.estimator import COMMAND_TYPES, Estimator
+from kalman_ros.estimator.decoders import Decoder, attach_decoders
+from kalman_ros.estimator.estimator import COMMAND_TYPES
+from kalman_ros.formats.bags.any_message import decoder
 from kalman_ros.formats.bags.reader import Bag, is_bag_file
 from kalman_ros.formats.logs.reader import Log
 from kalman_ros.formats.source import Source
@@ -18,7 +20,7 @@ from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.geo.datum import Datum
 from kalman_ros.maths import Array
 from kalman_ros.problems import Problem, similar_topic_hint
-from kalman_ros.sensors.registry import SENSOR_TYPES
+from kalman_ros.remembering import Keeper
 from kalman_ros.tools.findings import Finding
 from kalman_ros.tools.places import check_points
 from kalman_ros.tools.playback import Arrival, Wiring
@@ -49,16 +51,17 @@ class Recording:
             self.values, picked = pick_topics(bag, values)
             self.config = parse_config(self.values, add_usual_sensors=False)
             self.route = load_route(self.config)
-            self.estimator = Estimator(self.config, self.route)
+            self.estimator = Keeper(self.config, self.route).estimator  # never saved, so that a replay can be repeated
         self.notes = [*bag.notes, *picked]
         self._given, self._namespaces = values, dict[str, list[str]]()
         self.wiring: Wiring = {}
         self.topics: dict[str, str] = {}
         """Each sensor's topic, as the bag names it."""
         heard = [
-            self._wire(name, f"sensors.{name}.topic", sensor.topic, SENSOR_TYPES[sensor.type].message_types)
-            for name, sensor in self.config.sensors.items()
+            self._wire(name, f"sensors.{name}.topic", channel.sensor.settings.topic, channel.sensor.message_types)
+            for name, channel in self.estimator.channels.items()
         ]
+        attach_decoders(self.estimator, self.find_decoder)
         command = self.config.command.topic
         if command and ("command.topic" in self.values or find_topic(bag, command)):
             heard.append(self._wire(None, "command.topic", command, COMMAND_TYPES))
@@ -89,10 +92,17 @@ class Recording:
         self.estimator.problems.report(sensor or "command", code, topic=name, hint=hint, key=key, **details)
         return False
 
+    def find_decoder(self, sensor: str, kind: str) -> Decoder | None:
+        """Return a decoder for the messages of a user's sensor, if the recording has any."""
+        if (sensor, kind) not in self.wiring.get(topic := self.topics[sensor], ()):
+            return None
+        with blaming(f"{self.bag.path}: {topic}"):
+            return decoder(kind, self.bag.definition(topic))
+
     @property
     def inputs(self) -> list[Path]:
         """The files that an output must not overwrite."""
-        return [self.bag.path, *([Path(self.config.track)] if self.config.track else [])]
+        return [self.bag.path, *(Path(name) for name in (self.config.track, self.config.calibration_file) if name)]
 
     def read_truth(self, path: Path) -> Truth:
         truth = read_truth(path)

@@ -27,7 +27,8 @@ def write(folder, text, name="robot.yaml"):
 
 @pytest.mark.parametrize("path", sorted(CONFIG.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_file_builds_its_model(path):
-    assert Estimator(parse_config(read_parameters(path))).config.model == path.stem
+    model = {"beacons": "ground_vehicle", "balises": "train"}.get(path.stem, path.stem)
+    assert Estimator(parse_config(read_parameters(path))).config.model == model
 
 
 def test_the_ground_vehicles_file_states_the_defaults():

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from enum import IntEnum
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -60,7 +61,7 @@ class _McapFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._storage = Storage()
-        self._types: dict[int, str] = {}
+        self._types: dict[int, tuple[str, str]] = {}
 
     def open(self) -> Storage:
         storage = self._storage
@@ -130,12 +131,13 @@ class _McapFile:
     def _define(self, kind: int, record: bytes) -> None:
         number, schema = struct.unpack_from("<HH", record)
         if kind == Kind.SCHEMA:
-            self._types[number] = next(_strings(record, 2))
+            name, language, text = islice(_strings(record, 2), 3)
+            self._types[number] = (name, text if language in ("ros1msg", "ros2msg") else "")
             return
         strings = _strings(record, 4)
         topic, encoding, metadata = next(strings), next(strings), next(strings)
-        message_type = self._types.get(schema, "unknown")
-        self._storage.channels[number] = Channel(topic, message_type, encoding, is_latched(metadata))
+        message_type, definition = self._types.get(schema, ("unknown", ""))
+        self._storage.channels[number] = Channel(topic, message_type, encoding, is_latched(metadata), definition)
 
 
 def _strings(record: bytes, position: int) -> Iterator[str]:

@@ -25,7 +25,7 @@ def converter(channel: Channel) -> Callable[[bytes], bytes]:
     if channel.encoding == "cdr":
         return _from_cdr
     if channel.encoding == "ros1":
-        return partial(_from_ros1, ros2_type(channel.type))
+        return partial(_from_ros1, ros2_type(channel.type), channel.definition)
     return lambda _: b""
 
 
@@ -39,11 +39,16 @@ def _from_cdr(data: bytes) -> bytes:
         return b""
 
 
-def _from_ros1(message_type: str, data: bytes) -> bytes:
+def _from_ros1(message_type: str, definition: str, data: bytes) -> bytes:
     if message_type == "sensor_msgs/msg/Range":
         data += bytes(4)  # ROS 2 added a variance, for which zero means unknown.
     store = _typestore()
     try:
+        if message_type not in store.fielddefs:
+            from rosbags.typesys import get_types_from_msg
+
+            found = get_types_from_msg(definition, message_type)
+            store.register({name: fields for name, fields in found.items() if name not in store.fielddefs})
         return bytes(store.ros1_to_cdr(data, message_type))
     except Exception:  # The generated converters raise many kinds, AssertionError among them.
         return b""

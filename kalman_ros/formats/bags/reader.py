@@ -45,6 +45,10 @@ class Bag(Source):
             yield from waiting[:ready]
             del waiting[:ready]
 
+    def definition(self, topic: str) -> str:
+        channels = (channel for storage in self._files.values() for channel in storage.channels.values())
+        return next((channel.definition for channel in channels if channel.topic == topic), "")
+
     def _read(self, block: Block, file: Path, channels: set[int]) -> list[tuple[str, int, bytes]]:
         storage = self._files[file]
         topics = {number: storage.channels[number].topic for number in channels}

@@ -83,7 +83,8 @@ def _define(header: dict[bytes, bytes], data: bytes, storage: Storage) -> None:
     fields = _fields(data)
     topic, message_type = header[b"topic"].decode(errors="replace"), fields[b"type"].decode(errors="replace")
     latched = fields.get(b"latching") == b"1"
-    storage.channels[_number(header[b"conn"])] = Channel(topic, message_type, "ros1", latched)
+    definition = fields.get(b"message_definition", b"").decode(errors="replace")
+    storage.channels[_number(header[b"conn"])] = Channel(topic, message_type, "ros1", latched, definition)
 
 
 def _fields(header: bytes) -> dict[bytes, bytes]:

@@ -4,7 +4,7 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -51,6 +51,10 @@ def _connect(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _read_channels(database: sqlite3.Connection, storage: Storage) -> None:
+    definitions = {}
+    with suppress(sqlite3.Error):  # bags of Humble and before have no such table
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'"
+        definitions = dict(database.execute(query))
     rows = database.execute("SELECT * FROM topics")
     columns = [column[0] for column in rows.description]
     for row in rows:
@@ -60,6 +64,7 @@ def _read_channels(database: sqlite3.Connection, storage: Storage) -> None:
             str(topic["type"]),
             str(topic["serialization_format"]),
             is_latched(str(topic.get("offered_qos_profiles"))),
+            str(definitions.get(topic["type"], "")),
         )
 
 

@@ -31,6 +31,8 @@ class Channel(NamedTuple):
     type: str
     encoding: str
     latched: bool
+    definition: str = ""
+    """The fields of its type and of those inside it, where the bag has them as .msg text."""
 
 
 @dataclass

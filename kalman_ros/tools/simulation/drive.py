@@ -15,6 +15,7 @@ from kalman_ros.formats.wire.messages import NO_COVARIANCE, Fix, Floats, Imu, Mo
 from kalman_ros.geo.datum import Datum
 from kalman_ros.geo.rotation import from_euler, product, rotation_matrix
 from kalman_ros.maths import heading_quaternion
+from kalman_ros.tools.simulation.landmarks import BALISE, HEADER, RANGES, Landmarks, Passed, Ranged
 from kalman_ros.tools.simulation.scenario import START_TIME, Scenario
 from kalman_ros.tools.simulation.world import World, within
 
@@ -36,7 +37,7 @@ class Sent(NamedTuple):
     def encoded(self) -> bytes:
         if self.kind == kinds.TRANSFORMS:
             return encode_transforms(self.message, round(self.arrival * 1e9))
-        return encode(self.kind, self.message)
+        return self.message.encoded() if isinstance(self.message, Ranged | Passed) else encode(self.kind, self.message)
 
 
 def _diagonal(*stddevs: float) -> Floats:
@@ -140,10 +141,12 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
     """Yield every message of a drive, and its truth, in the order of arrival."""
     world = World(scenario, Random(f"world {seed}"))
     sensors = _Sensors(scenario, world, Random(f"sensors {seed}"))
+    landmarks = Landmarks(scenario, world, Random(f"landmarks {seed}"))
     schedule = [
         (sensors.imu, scenario.imu_rate),
         (sensors.odometry, scenario.odometry_rate),
         (sensors.gps, scenario.gps_rate),
+        (lambda now: Sent(now, RANGES, kinds.RANGE, landmarks.ranged(now)), scenario.range_rate),
         (sensors.command, scenario.command_rate),
         (sensors.truth, TRUTH_RATE),
     ]
@@ -159,4 +162,6 @@ def drive(scenario: Scenario, seed: int = 0, start: float = START_TIME) -> Itera
         for send, rate in schedule:
             if rate and (step * rate) % step_rate < rate:
                 yield send(start + step / step_rate)
+        for passed in landmarks.passed(start + step / step_rate) if scenario.balises else ():
+            yield Sent(start + step / step_rate, BALISE, HEADER, passed)
         world.step(1 / step_rate)

@@ -1,6 +1,6 @@
 """What is driven, and how good the sensors are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from kalman_ros.geo.track import Track
@@ -58,6 +58,18 @@ class Scenario:
     datum: tuple[float, float, float] = DATUM
     rtk: tuple[Window, ...] = ()
 
+    beacons: tuple[tuple[str, tuple[float, float, float]], ...] = ()
+    range_rate: float = 0.0
+    """Of all the beacons together, which answer in turn."""
+    range_noise: float = 0.08
+    range_bias: float = 0.15
+    reflections: float = 0.03
+    """The share of ranges that come the long way round."""
+    tag: tuple[float, float, float] = (0.2, 0.0, 0.8)
+    balises: tuple[float, ...] = ()
+    """Distances along the track."""
+    balise_noise: float = 0.3
+
     command_rate: float = 20.0
     blocked: Window = NO_WINDOW
     wheels_spin: Window = NO_WINDOW
@@ -98,3 +110,9 @@ SCENARIOS = {
         gps_drift=0.5,
     ),
 }
+_BEACONS = (
+    ("north_east", (25.0, 45.0, 3.0)), ("north_west", (-60.0, 40.0, 2.5)),
+    ("south_west", (-55.0, -35.0, 3.0)), ("south_east", (30.0, -30.0, 2.0)),
+)  # fmt: skip
+SCENARIOS["beacons"] = replace(SCENARIOS["ground_vehicle"], gps_rate=0.0, beacons=_BEACONS, range_rate=20.0)
+SCENARIOS["balises"] = replace(SCENARIOS["train"], gps_rate=0.0, balises=(0.0, 150.0, 420.0, 700.0, 1000.0, 1300.0))

@@ -31,6 +31,10 @@ class World:
         self._along_track = scenario.track_start
         self._follow_track(0.0)
 
+    @property
+    def along_track(self) -> float:
+        return self.place.real if self._scenario.track is None else self._along_track
+
     def step(self, dt: float) -> None:
         scenario = self._scenario
         if self.time < scenario.carried_at <= self.time + dt:

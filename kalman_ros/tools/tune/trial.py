@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.config.parse import parse_config
+from kalman_ros.estimator.decoders import attach_decoders
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.truth import Truth
@@ -60,6 +61,7 @@ class Trials:
             {**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0}, add_usual_sensors=False
         )
         estimator = Estimator(config, recording.route)
+        attach_decoders(estimator, recording.find_decoder)
         estimator.listeners.append(listener)
         scorer = Scorer(*self.truth, estimator) if self.truth else None
         end_ns = math.inf if whole else recording.bag.start_ns + self.fit_seconds * 1e9

@@ -1,0 +1,1 @@
+"""The estimator for Python programs: plain numbers in, plain numbers out."""

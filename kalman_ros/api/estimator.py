@@ -1,0 +1,155 @@
+"""The node's estimator, with no ROS."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from kalman_ros.api.readings import COMMAND, Values, number
+from kalman_ros.api.results import Estimate, Outcome, described
+from kalman_ros.config.parse import parse_config, suggestion
+from kalman_ros.errors import InputError
+from kalman_ros.estimator.channel import Channel
+from kalman_ros.estimator.estimator import CLOCK_LEAP
+from kalman_ros.formats.wire.encode import encode
+from kalman_ros.sensors.gps import DatumMoved
+from kalman_ros.sensors.observer import NEVER
+from kalman_ros.sensors.own import OwnSensor, Parsed
+from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
+
+# The messages are of our own making, so these would send the user to mend a driver that does not exist.
+_OF_DRIVERS = ("no_altitude", "no_covariance", "no_twist", "unknown_frame")
+_LATEST = 1e11  # s: beyond this, a time is in milliseconds or less
+
+
+class Estimator:
+    """Takes readings as they come, in any order, and tells where the robot is. Use it from one thread at a time."""
+
+    def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None) -> None:
+        """Take the path of a parameter file, or its keys as a dict, nested or dotted."""
+        # Imported here, so that importing the library does not load YAML.
+        from kalman_ros.config.file import flatten, node_sections, read_parameters
+        from kalman_ros.config.load import blaming, load_route
+        from kalman_ros.remembering import Keeper
+
+        if isinstance(parameters, str | os.PathLike):
+            source, values = parameters, read_parameters(Path(parameters))
+        elif isinstance(parameters, Mapping | None):
+            sections = list(node_sections(dict(parameters or {})).values())
+            source, values = None, flatten(sections[0] or {} if len(sections) == 1 else parameters or {})
+            values = {key: os.fspath(each) if isinstance(each, os.PathLike) else each for key, each in values.items()}
+        else:
+            raise InputError(f"parameters must be a path or a dict, not {parameters!r:.60}.")
+        with blaming(source):
+            config = parse_config(values)
+            self._keeper = Keeper(config, load_route(config))
+        self._inner, self._latest = self._keeper.estimator, NEVER
+
+    def add(self, sensor: str, time: float, /, **readings: Any) -> Outcome:
+        """Take what a sensor read at this time, in seconds. Bad arguments raise InputError, and change nothing."""
+        inner, time = self._inner, _checked_time(time)
+        channel = inner.channels.get(sensor) if isinstance(sensor, str) else None
+        if channel is None and sensor != COMMAND:
+            names = [*inner.channels, COMMAND]
+            raise InputError(f"{sensor!r} is not a sensor.{suggestion(str(sensor), names)} Use {', '.join(names)}.")
+        try:
+            if channel is None:
+                return self._add_command(time, Values(COMMAND, readings))
+            if isinstance(channel.sensor, OwnSensor):
+                return self._take(channel, time, _own_message(channel.sensor, time, readings), channel.sensor.use)
+            values = Values(channel.sensor.settings.type, readings)
+            message = values.message(time, inner.config.frames.odom)
+        except InputError as error:
+            raise InputError(f"{sensor}: {error}") from None
+        if values.lone_yaw is not None:
+            inner.surroundings.odometry_yaw = values.lone_yaw
+        return self._take(channel, time, message, values.measures(channel.sensor.use))
+
+    def estimate(self, time: float | None = None) -> Estimate | None:
+        """Return the estimate at this time, or at the latest reading's. None until there is one."""
+        inner, time = self._inner, self._latest if time is None else _checked_time(time)
+        if self._latest == NEVER:
+            return None
+        if time < self._latest - inner.config.history:
+            raise InputError(
+                f"time is {self._latest - time:g} s before the latest reading. Raise `history` above that."
+            )
+        if time > self._latest + CLOCK_LEAP:
+            self._pass(time)
+        inner.advance(max(time, self._latest))
+        found = inner.recall(time)
+        return None if found is None else described(found)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each kind of trouble seen so far, in the words of the node's diagnostics."""
+        return [problem.text for problem in self._inner.warnings() if problem.code not in _OF_DRIVERS]
+
+    def save_calibration(self) -> None:
+        """Write what has been learned to `calibration_file`. A failure becomes a warning."""
+        if self._keeper.path is None:
+            raise InputError("calibration_file is not set, so there is nowhere to save to.")
+        self._keeper.save()
+
+    def _pass(self, time: float) -> None:
+        if time > self._latest:
+            self._latest = time
+            self._inner.set_clock(time)
+
+    def _is_late(self, source: str, time: float) -> bool:
+        self._pass(time)
+        if is_late := self._latest - time > self._inner.config.history:
+            self._inner.problems.report(source, "late", lag=self._latest - time)
+        return is_late
+
+    def _wording(self, source: str, code: str) -> str:
+        problem = self._inner.problems.seen.get((source, code))
+        return "" if problem is None or code in _OF_DRIVERS else problem.text
+
+    def _take(self, channel: Channel, time: float, message: Any, use: tuple[str, ...]) -> Outcome:
+        inner, sensor = self._inner, channel.sensor
+        if self._is_late(sensor.name, time):
+            return Outcome(LATE, self._wording(sensor.name, "late"))
+        usual, sensor.use = sensor.use, use  # so that what was left out is not taken for a reading of zero
+        try:
+            record = channel.take(message, time)
+        except DatumMoved:
+            record = Record(sensor.name, time, frozenset())
+            record.reason = "new_datum"
+            sensor.report(record.reason)
+            inner.set_datum(None)
+        finally:
+            sensor.use = usual
+        inner.advance(self._latest)
+        return Outcome(record.verdict, self._wording(sensor.name, record.reason), record.test_ratio)
+
+    def _add_command(self, time: float, values: Values) -> Outcome:
+        kind, message = values.command()
+        if self._is_late(COMMAND, time):
+            return Outcome(LATE, self._wording(COMMAND, "late"))
+        seen = self._inner.problems.seen
+        before = {code: problem.count for (source, code), problem in seen.items() if source == COMMAND}
+        self._inner.receive_command(kind, encode(kind, message), time)
+        for (source, code), problem in seen.items():
+            if source == COMMAND and problem.count > before.get(code, 0):
+                return Outcome(INVALID if code == "not_finite" else REJECTED, problem.text)
+        return Outcome(FUSED)
+
+
+def _checked_time(time: object) -> float:
+    seconds = number("time", time)
+    if not math.fabs(seconds) < _LATEST:
+        raise InputError(f"time must be a finite number of seconds, not {seconds:g}.")
+    return seconds
+
+
+def _own_message(sensor: OwnSensor, time: float, readings: Mapping[str, Any]) -> Parsed:
+    if "message" in readings:
+        if len(readings) > 1:
+            raise InputError("give a message or its readings, not both.")
+        return sensor.parse(readings["message"])._replace(stamp=time)
+    reading = sensor.reading(readings)
+    if not reading.measured:
+        raise InputError(f"there is no reading. Give {' or '.join(sensor.quantities)}.")
+    return Parsed(time, "", (reading,))

@@ -1,0 +1,59 @@
+"""What the estimator gives a Python program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalman_ros.estimator import estimate
+from kalman_ros.geo.rotation import to_euler
+from kalman_ros.maths import Array
+
+_PLANE = np.ix_((0, 1, 5), (0, 1, 5))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one reading."""
+
+    verdict: str
+    """fused, rejected, invalid or late."""
+    reason: str = ""
+    """The warning that it caused, if any."""
+    test_ratio: float = 0.0
+    """rᵀ S⁻¹ r / m, which averages 1 when the noise is right. Zero where nothing was compared."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The base at one time. x is east, y north and z up, and the yaw counts counter-clockwise from east."""
+
+    time: float
+    status: str
+    x: float
+    y: float
+    z: float
+    roll: float
+    pitch: float
+    yaw: float
+    speed: float
+    yaw_rate: float
+    covariance: Array
+    """Of x, y and yaw."""
+    lat: float | None
+    lon: float | None
+    alt: float | None
+    state: dict[str, float]
+    """Every state by name: the model's, then the calibration."""
+    state_covariance: Array
+
+
+def described(found: estimate.Estimate) -> Estimate:
+    motion, (lat, lon) = found.kinematics, found.geographic or (None, None)
+    roll, pitch, _ = to_euler(motion.attitude) if motion.attitude else (0.0, 0.0, 0.0)
+    has_height = found.datum is not None and found.platform.index("z") is not None
+    plane = np.reshape(motion.pose_covariance, (6, 6))[_PLANE]
+    return Estimate(
+        found.time, found.status, motion.x, motion.y, motion.z, roll, pitch, motion.yaw, motion.speed, motion.yaw_rate,
+        (plane + plane.T) / 2, lat, lon, found.datum.altitude + motion.z if found.datum and has_height else None,
+        dict(zip(found.names, found.mean.tolist(), strict=True)), (found.covariance + found.covariance.T) / 2,
+    )  # fmt: skip

@@ -1,0 +1,75 @@
+"""The calibration file: YAML that a person can read, and that a power cut cannot leave half written."""
+
+import json
+import math
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from kalman_ros.errors import InputError
+from kalman_ros.formats.yaml_file import load_yaml
+
+VERSION = 1
+_HEADING = "# What kalman_ros has learned about this robot, in SI units. Delete the file to start afresh."
+
+
+class Stored(NamedTuple):
+    model: str
+    sensors: Mapping[str, Mapping[str, object]]
+    """The parameters of each sensor that the values depend on."""
+    values: Mapping[str, tuple[float, float]]
+
+
+def read_calibration(path: Path) -> Stored:
+    """Raise InputError, which starts with the path, unless the file is sound."""
+    if not path.is_file():
+        raise InputError(f"{path}: this is not an ordinary file.")
+    tree = load_yaml(path)
+    if not isinstance(tree, dict) or "version" not in tree:
+        raise InputError(f"{path}: this is not a calibration file, or it is damaged.")
+    if tree["version"] != VERSION:
+        raise InputError(f"{path}: its version is {tree['version']!r:.20}, and this release reads {VERSION}.")
+    model, sensors, values = (tree.get(key) for key in ("model", "sensors", "values"))
+    is_whole = isinstance(sensors, dict) and all(isinstance(each, dict) for each in sensors.values())
+    if not (isinstance(model, str) and isinstance(sensors, dict) and isinstance(values, dict) and is_whole):
+        raise InputError(f"{path}: it is damaged, and lacks its model, sensors or values.")
+    return Stored(model, sensors, {name: _pair(path, name, entry) for name, entry in values.items()})
+
+
+def _pair(path: Path, name: str, entry: object) -> tuple[float, float]:
+    if isinstance(entry, dict) and entry.keys() <= {"value", "stddev"}:
+        value, stddev = entry.get("value"), entry.get("stddev", 0.0)
+        if type(value) in (int, float) and type(stddev) in (int, float) and math.isfinite(value + stddev):
+            return float(value or 0.0), abs(float(stddev))
+    raise InputError(f"{path}: it is damaged: {name:.60} must be like {{value: 1.0, stddev: 0.01}}.")
+
+
+def format_calibration(stored: Stored) -> str:
+    lines = [_HEADING, f"version: {VERSION}", f"model: {json.dumps(stored.model)}", "sensors:"]
+    for name, settings in stored.sensors.items():
+        pairs = (f"{json.dumps(key) if '.' in key else key}: {json.dumps(value)}" for key, value in settings.items())
+        lines.append(f"  {name}: {{{', '.join(pairs)}}}")
+    lines.append("values:")
+    for name, (value, stddev) in stored.values.items():
+        lines.append(f"  {name}: {{value: {value:.6g}{f', stddev: {stddev:.2g}' if stddev else ''}}}")
+    return "\n".join(lines) + "\n"
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    """Replace the file whole, or raise OSError and leave it as it was. Robots are switched off at any moment."""
+    target = Path(os.path.realpath(path))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    descriptor, draft = tempfile.mkstemp(prefix=f".{target.name}.", dir=target.parent)
+    try:
+        with open(descriptor, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        os.chmod(draft, target.stat().st_mode & 0o777 if target.exists() else 0o644)
+        os.replace(draft, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)

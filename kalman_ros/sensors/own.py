@@ -1,0 +1,109 @@
+"""A user's sensor class, as one of the estimator's own. Whatever that class does wrong stops here."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.parse import suggestion
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.errors import InputError
+from kalman_ros.sensors.base import Invalid, Sensor
+from kalman_ros.sensors.own_class import ABOUT_A_READING, cause_of, make_sensor, stddevs
+from kalman_ros.sensors.own_observer import OwnObserver, Reading
+from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.rig import Rig
+
+_MOST_READINGS = 32  # in one message
+
+
+class Parsed(NamedTuple):
+    """What the user's class made of one message."""
+
+    stamp: float | None
+    frame: str
+    readings: tuple[Reading, ...]
+    failure: str = ""
+
+
+class OwnSensor(Sensor[Parsed]):
+    def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
+        users = self._users = make_sensor(name, settings)
+        self.quantities, self.is_sparse = tuple(users.quantities), bool(users.is_sparse)
+        self.message_types = (users.message_type.replace("/msg/", "/").replace("/", "/msg/"),)
+        _, *takes = inspect.signature(users.predict).parameters.values() or [None]
+        self._named = {each.name: each.default is each.empty for each in takes if each and "*" not in str(each)[0]}
+        """What `predict` takes besides the pose, and whether it must have it."""
+        self._takes_all = any(each and each.kind is each.VAR_KEYWORD for each in takes)
+        super().__init__(name, settings, rig)
+        self._observer = OwnObserver(name, settings, rig, self.use, users)
+        self.observers.append(self._observer)
+
+    def _offered(self) -> Sequence[str]:
+        return self.quantities
+
+    @property
+    def is_global(self) -> bool:
+        return self._observer.sees_position
+
+    def parse(self, message: Any) -> Parsed:
+        """Read a ROS message, or anything with its fields."""
+        try:
+            header = getattr(message, "header", None)
+            stamp = header.stamp.sec + header.stamp.nanosec / 1e9 if hasattr(header, "stamp") and header else None
+            found = self._users.read(message)
+            many = [] if found is None else [found] if isinstance(found, Mapping) else found
+            if not (isinstance(many, list | tuple) and all(isinstance(each, Mapping) for each in many)):
+                raise InputError(f"it must return a dict such as {{{self.quantities[0]!r}: 1.0}}, not {found!r:.60}")
+            first = many[0] if many else {}
+            if "stamp" in first and not math.isfinite(stamp := float(first["stamp"])):
+                raise InputError("stamp is not finite")
+            frame = str(first.get("frame", getattr(header, "frame_id", ""))).lstrip("/")
+            return Parsed(stamp, frame, tuple(map(self.reading, many[:_MOST_READINGS])))
+        except Exception as error:  # a user's code can raise anything
+            return Parsed(None, "", (), cause_of(error))
+
+    def reading(self, values: Mapping[str, Any]) -> Reading:
+        """Return what `read` gave as a reading, or raise InputError."""
+        known = [*self.quantities, *self._named, *ABOUT_A_READING]
+        for name in () if self._takes_all else values:
+            if name not in known:
+                raise InputError(f"{name} is neither a quantity nor an argument of predict.{suggestion(name, known)}")
+        if missing := [name for name, is_needed in self._named.items() if is_needed and name not in values]:
+            raise InputError(f"{missing[0]} is missing, and predict needs it.")
+        count = len(self.quantities)
+        noises = zip(stddevs(values.get("stddev"), count), stddevs(self._users.stddev, count), strict=True)
+        measured = {}
+        for name, (given, usual) in zip(self.quantities, noises, strict=True):
+            if (value := values.get(name)) is not None:
+                if not isinstance(value, int | float | np.integer | np.floating):
+                    raise InputError(f"{name} must be one number, not {value!r:.60}.")
+                stddev = given or usual
+                measured[name] = (float(value), stddev and max(stddev**2, 1e-24))
+        extra = {
+            name: value
+            for name, value in values.items()
+            if name in self._named or (self._takes_all and name not in ABOUT_A_READING)
+        }
+        return Reading(measured, extra, self.mounting)
+
+    def read(self, message: Parsed, record: Record) -> None:
+        if message.failure:
+            raise Invalid("own_failed", method="read", cause=message.failure)
+        mounting, usable = self._mount(message.frame, record.arrival), []
+        for reading in message.readings:
+            measured = {
+                name: (value, self._set_variances.get(name, variance))
+                for name, (value, variance) in reading.measured.items()
+                if name in self.use and abs(value) < 1e12
+            }
+            usable += [Reading(measured, reading.extra, mounting)] if measured else []
+        if not usable:
+            is_absurd = any(name in self.use for reading in message.readings for name in reading.measured)
+            raise Invalid("not_finite" if is_absurd else "own_skipped")
+        record.readings.update(usable[0].measured)
+        record.context = tuple(usable)
+        if self.is_global and self.surroundings.datum is not None and self.surroundings.datum_is_automatic:
+            self.report("own_without_datum")

@@ -1,0 +1,199 @@
+"""The equation of a user's sensor: its prediction from a state, and the derivatives of that."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.schema import SensorConfig
+from kalman_ros.errors import InputError
+from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement
+from kalman_ros.geo.rotation import from_euler, product, rotation_matrix
+from kalman_ros.maths import Array, wrap, wrap_rows
+from kalman_ros.models.platform import Status
+from kalman_ros.sensors import interface
+from kalman_ros.sensors.interface import Pose
+from kalman_ros.sensors.layout import Calibration
+from kalman_ros.sensors.mounting import AT_BASE, Mounting
+from kalman_ros.sensors.observer import Memory, Observed, Observer, relearned
+from kalman_ros.sensors.own_class import calibrations, cause_of
+from kalman_ros.sensors.records import Readings, Record
+from kalman_ros.sensors.rig import Rig
+
+OWN = "own"
+STEP = 1e-5
+"""Of finite differences: small beside a radian, and large beside the rounding of a place 1000 km away."""
+_OF_A_POSE = ("x", "y", "z", "along", "roll", "pitch", "yaw")
+_LEARNING_SAMPLES = 10
+_FLAT_WITHIN = 0.1  # m²: over less, any sensor's equation is as good as straight
+
+
+class Reading(NamedTuple):
+    measured: Readings
+    extra: Mapping[str, object]
+    """What `predict` takes besides the pose."""
+    mounting: Mounting
+
+
+class Failure(Exception):
+    """The user's class raised, or returned nonsense."""
+
+    def __init__(self, method: str, error: Exception) -> None:
+        super().__init__(method)
+        self.details: dict[str, object] = {"method": method, "cause": cause_of(error)}
+
+
+class OwnObserver(Observer):
+    """reading = predict(the sensor's pose) + white noise. `Memory.noise` is a factor on the variance claimed."""
+
+    role = OWN
+
+    def __init__(
+        self, name: str, settings: SensorConfig, rig: Rig, use: tuple[str, ...], users: interface.Sensor
+    ) -> None:
+        super().__init__(name, settings, rig, use)
+        self._users, self.is_sparse, self.sees_position = users, bool(users.is_sparse), False
+        self.calibrations = {
+            key: rig.layout.add(f"{name}_{key}", Calibration(each.mean, each.stddev, each.wander, lasting=each.lasting))
+            for key, each in calibrations(users).items()
+        }
+        # A robot with a position is placed anew from many readings, never from one.
+        self.patience = math.inf if self.platform.position_states else 0.0
+        self._changes = np.zeros((0, 0))
+        self._latest: tuple[object, object, Observed] | None = None
+
+    def residual(self, reading: Reading, mean: Array, status: Status, direction: float) -> Array:
+        """Return the reading less its prediction."""
+        return self._residual(reading, self._pose(reading, mean, status, direction), mean)
+
+    def variances(self, reading: Reading, memory: Memory) -> Array:
+        return np.array([(variance or 1.0) * memory.noise for _, variance in reading.measured.values()])
+
+    def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
+        reading, mean, direction = record.context, hypothesis.mean, hypothesis.claims.direction
+        assert isinstance(reading, Reading)
+        if self._latest is not None and self._latest[0] is hypothesis and self._latest[1] is record:
+            return self._latest[2]
+        residual, rows = self._linearised(reading, mean, status, direction)
+        noise = np.diag(self.variances(reading, memory))
+        if rows[:, self.platform.position_states].any():
+            self.sees_position = True
+            noise += self._curvature(reading, hypothesis, status, residual)
+        measured = [value for value, _ in reading.measured.values()]
+        observed = Observed(Measurement(residual, rows, noise), tuple(reading.measured), measured)
+        self._latest = (hypothesis, record, observed)
+        return observed
+
+    def noted(self, memory: Memory, record: Record) -> Memory:
+        """`claim` is the least that the factor may be: noise that is given is never lowered."""
+        is_claimed = all(variance for _, variance in record.readings.values())
+        return super().noted(memory, record)._replace(claim=float(is_claimed))
+
+    def can_judge(self, memory: Memory, record: Record) -> bool:
+        return bool(memory.claim) or self.is_sparse or memory.samples > _LEARNING_SAMPLES
+
+    def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
+        if not self.features.adaptive_noise or any(self.settings.stddev or ()):
+            return memory._replace(noise=1.0)
+        return relearned(memory, observed, comparison, max(memory.claim, 1e-6), 1e4)
+
+    def _pose(self, reading: Reading, mean: Array, status: Status, direction: float) -> Pose:
+        platform, mounting = self.platform, reading.mounting
+        position, orientation = platform.pose(mean, status, direction)
+        along = mean.item(platform.position_states[0]) if platform.track is not None else None
+        if mounting is not AT_BASE:
+            position = tuple((rotation_matrix(orientation).dot(mounting.offset) + position).tolist())
+            along = along if along is None else along + direction * mounting.offset.item(0)
+            (_, _, _), _, (down, left, up) = mounting.rotation.tolist()
+            if up != 1.0 or mounting.yaw:
+                tilt = math.atan2(left, up), math.atan2(-down, math.hypot(left, up))
+                orientation = product(orientation, from_euler(*tilt, mounting.yaw))
+
+        def state() -> dict[str, float]:
+            public = platform.public(mean, np.zeros((len(mean),) * 2), status)[0]
+            return dict(zip(platform.own_names, public.tolist(), strict=False))
+
+        return Pose(tuple(position), orientation, along, state)
+
+    def _called(self, method: Callable[..., Any], reading: Reading, pose: Pose, mean: Array) -> Any:
+        vars(self._users).update((key, mean.item(state)) for key, state in self.calibrations.items())
+        return method(pose, **reading.extra)
+
+    def _chosen(self, reading: Reading, given: Any) -> Array:
+        """Return the values that go with this reading, from one for each of the class's quantities."""
+        names = self._users.quantities
+        values = [given] if isinstance(given, float) else np.ravel(np.asarray(given)).tolist()
+        if len(values) != len(names) or not all(isinstance(v, int | float) and abs(v) < 1e15 for v in values):
+            raise InputError(f"it gave {given!r:.60}, not a finite number for {' and '.join(names)}")
+        return np.array([values[names.index(name)] for name in reading.measured], dtype=float)
+
+    def _wrapped(self, reading: Reading, values: Array) -> Array:
+        angles = self._users.angles
+        return wrap_rows(values, [row for row, name in enumerate(reading.measured) if name in angles] if angles else [])
+
+    def _residual(self, reading: Reading, pose: Pose, mean: Array) -> Array:
+        try:
+            expected = self._chosen(reading, self._called(self._users.predict, reading, pose, mean))
+        except Exception as error:  # a user's code can raise anything
+            raise Failure("predict", error) from error
+        return self._wrapped(reading, [value for value, _ in reading.measured.values()] - expected)
+
+    def _slopes(self, reading: Reading, pose: Pose, mean: Array) -> dict[str, Array] | None:
+        if self._users.jacobian is None:
+            return None
+        try:
+            given = self._called(self._users.jacobian, reading, pose, mean)
+            known = (*_OF_A_POSE, *self.calibrations, *self.platform.own_names)
+            if not isinstance(given, Mapping) or not all(name in known for name in given):
+                raise InputError(f"it gave {given!r:.60}, not a dict by some of {', '.join(dict.fromkeys(known))}")
+            return {name: self._chosen(reading, slope) for name, slope in given.items()}
+        except Exception as error:
+            raise Failure("jacobian", error) from error
+
+    def _linearised(self, reading: Reading, mean: Array, status: Status, direction: float) -> tuple[Array, Array]:
+        """Return the residual and H. The pose's own derivatives are always numerical, so any model will do."""
+        platform, pose = self.platform, self._pose(reading, mean, status, direction)
+        residual, slopes = self._residual(reading, pose, mean), self._slopes(reading, pose, mean)
+        rows, sees_state = np.zeros((len(residual), len(mean))), "state" in vars(pose)
+        if len(self._changes) != len(mean):
+            self._changes = np.eye(len(mean)) * STEP
+        for state in range(platform.size if sees_state else len(platform.own_names)):
+            moved = platform.plus(mean, self._changes[state])
+            other = self._pose(reading, moved, status, direction)
+            is_same = (other.position, other.orientation, other.along) == (pose.position, pose.orientation, pose.along)
+            if is_same and not sees_state:
+                continue
+            if slopes is None:
+                rows[:, state] = self._wrapped(reading, residual - self._residual(reading, other, moved)) / STEP
+                continue
+            for name, slope in slopes.items():
+                if name in _OF_A_POSE and (change := getattr(other, name) - getattr(pose, name)):
+                    rows[:, state] += slope * (wrap(change) if name in _OF_A_POSE[4:] else change) / STEP
+        for name, slope in (slopes or {}).items():
+            if name not in _OF_A_POSE and name not in self.calibrations:
+                rows[:, platform.own_names.index(name)] += slope
+        for name, state in self.calibrations.items():
+            if slopes is not None and name in slopes:
+                rows[:, state] = slopes[name]
+            else:
+                moved = mean + self._changes[state]
+                rows[:, state] = self._wrapped(reading, residual - self._residual(reading, pose, moved)) / STEP
+        rows[np.abs(rows) < 1e-9] = 0.0  # rounding is no dependence
+        return residual, rows
+
+    def _curvature(self, reading: Reading, hypothesis: Hypothesis, status: Status, residual: Array) -> Array:
+        """Return what a straight line misses over the position's spread, as a second-order filter does."""
+        states = [state for axis in "xyz" if (state := self.platform.index(axis)) is not None]
+        result = np.zeros((len(residual),) * 2)
+        if len(states) < 2 or sum(map(hypothesis.variance, states)) < _FLAT_WITHIN:
+            return result
+        variances, axes = np.linalg.eigh(hypothesis.covariance[np.ix_(states, states)])
+        change = np.zeros(len(hypothesis.mean))
+        for variance, axis in zip(variances, axes.T, strict=True):
+            change[states] = axis * math.sqrt(max(variance, 0.0))
+            ends = (hypothesis.mean + change, hypothesis.mean - change)
+            sides = [self.residual(reading, end, status, hypothesis.claims.direction) for end in ends]
+            bend = self._wrapped(reading, sides[0] + sides[1] - 2 * residual)
+            result += np.outer(bend, bend) / 2
+        return result
