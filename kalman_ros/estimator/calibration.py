@@ -94,6 +94,10 @@ def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float, feels_
             continue
         white = max(view.stddev, 1e-4)
         doubt = 0.0 if gyro.bias is None else math.sqrt(state.bank[0].variance(gyro.bias))
+        if doubt > _KNOWN_BIAS and quiet_for - dt <= _SETTLING_TIME and view.rate.interval < SLOW and view.rate.roughness > 9 * doubt**2:
+            # A gyro's bias is seldom much smaller than its noise.
+            doubt = math.sqrt(view.rate.roughness)
+            state = _rebiased(parts, state, gyro, Offset(quiet_for, doubt * quiet_for))
         reach = (4 * math.hypot(white, 0.75 * doubt) + 0.002) if gyro.bias is not None else _BEYOND_BIAS
         reading, seconds = view.value, dt
         if abs(reading) > reach:

@@ -8,7 +8,7 @@ from kalman_ros.estimator.state import State
 from kalman_ros.maths import Array
 from kalman_ros.sensors.rates import GYRO, LONGEST_GAP, Rate, Source
 
-_SKID_DENSITY = 4e-4  # rad²/s: the least that wheels lose of a turn, when there is a gyro to compare with
+_SKID_DENSITY = 4e-5  # rad²/s: the least that wheels lose of a turn, when there is a gyro to compare with
 _IMPLAUSIBLE = 20.0  # times the wheels: skidding stays below this, and degrees are above it
 _CLEAR_TURN = 12.0  # times the variance of its noise
 STOPPED = 0.004  # m/s or rad/s
@@ -62,7 +62,7 @@ def inputs(parts: Parts, state: State, until: float) -> tuple[dict[str, Input], 
                 heard.append((Term(source, 1.0, reading, factor * latest, rate), density, spread))
         if len(heard) == 1:
             term, density, spread = heard[0]
-            found[quantity] = Input([term], term.reading, (density + doubt) / dt, spread)
+            found[quantity] = Input([term], term.reading, (density + doubt + term.rate.missed) / dt, spread)
         elif heard:
             found[quantity] = _combined(heard, until, dt, doubt)
     return found, totals
@@ -90,7 +90,8 @@ def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, d
         terms.append(Term(term.source, weight, *term[2:]))
         reading, spread = reading + weight * term.reading, spread + weight * weight * own_spread
         variance += weight * weight * density
-    return Input(terms, reading, max(variance, 1 / total) / dt, spread)
+    missed = sum(term.weight * term.rate.missed for term in terms)
+    return Input(terms, reading, (max(variance, 1 / total) + missed) / dt, spread)
 
 
 def rolling(speed: float | None) -> float:

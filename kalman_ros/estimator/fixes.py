@@ -16,6 +16,7 @@ from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, wrap
 from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.observer import Memory
 from kalman_ros.sensors.position import Position
+from kalman_ros.sensors.regimes import coarseness
 from kalman_ros.sensors.records import FUSED, REJECTED, Record
 
 HEADINGS = 8
@@ -206,7 +207,8 @@ class Fix:
             elif claims.impatience:
                 each = each.claiming(impatience=0.0)
             result[place] = each.claiming(ceiling=claims.ceiling + dt) if is_challenger(each) else each
-        had_challengers = any(map(is_challenger, bank))
+        result = [each for each in result if not (is_challenger(each) and self._is_astray(each))]
+        had_challengers = any(map(is_challenger, result))
         kept = pruned(parts, result)
         holder = next(each for each in kept if not is_challenger(each))
         has_lost = had_challengers and not any(map(is_challenger, kept)) and kept[0].log_weight > 0
@@ -217,11 +219,9 @@ class Fix:
             kept = tuple(each for each in kept if not is_challenger(each))
         else:
             memory = memory._replace(odd_since=min(memory.odd_since, state.time))
+            support = max(support - (holder.claims.impatience or _LINGERING) * dt, 0.0)
             if state.time - memory.odd_since >= min(1.5, dt * 10) and not any(map(is_challenger, kept)):
-                kept = pruned(
-                    parts,
-                    [*kept, *self._challengers(holder, min(state.time - memory.odd_since, 2.0) - max(support, 4.0))],
-                )
+                kept = pruned(parts, [*kept, *self._challengers(holder, -max(support, 2.0))])
 
         observed, comparison = first
         best = kept[0]
@@ -244,7 +244,7 @@ class Fix:
             record.reason = "parting"
         memory = observer.learned(memory, observed, comparison) if is_used else memory._replace(last=())
         fix_time = state.time if is_used else state.fix_time
-        return state._replace(bank=kept, support=support, fix_time=fix_time), observer.settled(memory, best, status)
+        return state._replace(bank=kept, support=support, fix_time=fix_time, coarseness=coarseness(memory.drift)), observer.settled(memory, best, status)
 
     def _is_met(self, hypothesis: Hypothesis) -> bool:
         """Say whether the corrected state has come round to the fix."""

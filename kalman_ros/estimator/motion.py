@@ -180,9 +180,11 @@ def moved(parts: Parts, state: State, step: Plan, hypothesis: Hypothesis) -> tup
                 if rate.jumps and step.until - state.fix_time < LONGEST_GAP and quantity != "side_speed":
                     before = source.stream.at(source.slot, state.time)[0]
                     result.widen(source.slip, rate.jumps - (before or rate).jumps)
+    if hypothesis.claims.impatience:
+        status = status._replace(leapt=True)
     for each, memory in zip(parts.observers, state.memories, strict=True):
         each.age(result, memory, status, dt)
-    return predicted(hypothesis, result, regimes.switching(dt, status.speed) if has_regimes else None), used
+    return predicted(hypothesis, result, regimes.switching(dt, status.speed, state.coarseness) if has_regimes else None), used
 
 
 def _refit(

@@ -127,6 +127,8 @@ class State(NamedTuple):
     commanded: frozenset[str] = frozenset()
     departure: Departure = Departure()
     fix_time: float = NEVER
+    coarseness: int = 0
+    """How poor the latest fixes are, from 0 for centimetres: the poorer, the less they can blame the wheels."""
     support: float = 0.0
     """For how long fixes have borne the estimate out."""
     unmeasured_for: float = 0.0

@@ -41,6 +41,8 @@ class Status(NamedTuple):
     """The vertical, in the base's frame."""
     odometry_yaw: float = 0.0
     commanded: bool = False
+    leapt: bool = False
+    """Whether the hypothesis at hand holds that the fixes have leapt away."""
 
 
 class Sighting(NamedTuple):

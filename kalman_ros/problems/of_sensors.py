@@ -77,8 +77,8 @@ WORDING = {
     "than is given, so the estimate is of the antenna. Publish its frame, or set sensors.{source}.offset.",
     "altitude_offset": "the altitude is {offset:.0f} m from the map's height, as when one counts from the sea and the "
     "other from the ellipsoid. Give `datum` the altitude that this receiver reads there.",
-    "no_accelerations": "it gives no accelerations, so the velocity is not carried along and the base is taken as level. "
-    "Have the driver fill them in, or use the model ground_vehicle.",
+    "no_accelerations": "it gives no accelerations, so the velocity is not carried along and the base is taken as "
+    "level. Have the driver fill them in, or use the model ground_vehicle.",
     "no_gravity": "the accelerations average {size:.2g}, not 9.8 m/s², so they are not used. "
     "Have the driver leave gravity in, and publish m/s².",
     "accelerations_in_g": "the accelerations are in g, and are corrected. Have the driver publish m/s².",

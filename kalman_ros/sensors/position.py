@@ -104,7 +104,7 @@ class Position(Observer):
             return memory
         pull = float(hypothesis.shares.dot(np.log(self.wander))) + FITTED.calm
         restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (not status.resting)
-        return memory._replace(restlessness=min(max(restlessness, -2.0), 5.0))
+        return memory._replace(restlessness=min(max(restlessness, -2.0), FITTED.most))
 
     def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
         if not memory.samples:
@@ -115,8 +115,8 @@ class Position(Observer):
             transition.scale(state, kept)
         if self.drift:
             variances[:, self.drift[0] : self.drift[-1] + 1] = memory.drift * (1 - kept * kept)
-        size = sum(mean.item(state) ** 2 for state in self.multipath) / (memory.noise + memory.drift)
-        fading, going = math.exp(-dt / FITTED.multipath_time / (1 + size / 9)), math.exp(-dt / FITTED.wander_time)
+        fading = 1.0 if status.leapt else math.exp(-dt / FITTED.multipath_time)
+        going = math.exp(-dt / FITTED.wander_time)
         reach = FITTED.wander_time * (1 - going)
         for state, rate in zip(self.multipath, self._slide, strict=True):
             mean[state], mean[rate] = fading * mean.item(state) + reach * mean.item(rate), going * mean.item(rate)
@@ -126,7 +126,7 @@ class Position(Observer):
             fresh = self.wander * (FITTED.wander**2 * memory.drift * (1 - going * going))
             for state, rate in zip(self.multipath, self._slide, strict=True):
                 variances[:, rate] = fresh
-                variances[:, state] = fresh * (dt * reach / 3)
+                variances[:, state] = fresh * (dt * reach / 3) + self.wander * (FITTED.jitter * memory.drift * dt)
                 transition.noise[:, state, rate] = transition.noise[:, rate, state] = fresh * (reach / 2)
 
     def resize(self, transition: Transition, old: float, new: float) -> None:

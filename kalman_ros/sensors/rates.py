@@ -15,6 +15,7 @@ SLOW = 0.15
 LONGEST_JOIN = 1.25
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a spike, unless it stays
 _MOST_SPIKES = 2
+MISSED = 1 / 12
 _FLAT_TIME = 0.2
 POSITIVE, NEGATIVE = 1, 2
 
@@ -64,6 +65,8 @@ class Rate(NamedTuple):
     """The sum of the squared changes that were too sudden for a vehicle."""
     residual: float = 0.0
     variance: float = 1.0
+    missed: float = 0.0
+    """The variance that the integral gains in one second from the motion between slow samples."""
 
     @property
     def density(self) -> float:
@@ -83,25 +86,8 @@ def followed(
     if last is None:
         noise = law.default if reported is None else reported
         return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=signs, variance=noise)
-    (
-        then,
-        total,
-        before,
-        smooth,
-        spread,
-        _,
-        roughness,
-        old_change,
-        interval,
-        pause,
-        count,
-        changed_at,
-        seen,
-        spikes,
-        jumps,
-        _,
-        _,
-    ) = last
+    then, total, before, smooth, spread, _, roughness, old_change, interval, pause = last[:10]
+    count, changed_at, seen, spikes, jumps = last[10:15]
     dt, change = time - then, value - before
     if dt < LONGEST_GAP:
         interval += (dt - interval) * (0.02 if count > 50 else 1 / count)
@@ -127,14 +113,16 @@ def followed(
             jumps += square
         gain = spread / (spread + noise)
         smooth, spread, spikes = smooth + gain * residual, gain * noise, 0
+    missed = 0.0
     if step is None or dt > LONGEST_GAP:
+        missed = law.agility * interval * interval * MISSED if interval > SLOW and (value or before) else 0.0
         held = value if law.is_mean and interval < SLOW else (value + before) / 2
         step = held * dt if dt < LONGEST_GAP else before * LONGEST_GAP
     if change:
         changed_at = time
     return tuple.__new__(Rate, (
         time, total + step, value, smooth, spread, noise, roughness, change, interval, pause, count + 1, changed_at,
-        seen | signs, spikes, jumps, residual, variance,
+        seen | signs, spikes, jumps, residual, variance, missed,
     ))  # fmt: skip
 
 

@@ -14,12 +14,15 @@ class Fitted:
 
     wander: float = 0.03
     """How fast a receiver's error usually moves, in its own standard deviations a second."""
-    wander_time: float = 5.0
+    wander_time: float = 12.0
     """Seconds for which it keeps moving one way."""
-    multipath_time: float = 30.0
+    multipath_time: float = 15.0
     """Seconds in which a small error of that kind fades."""
     detail: float = 0.1
     """The least white noise, as a share of the claimed error."""
+    most: float = 3.0
+    jitter: float = 0.0
+    blame: float = 10.0
     calm: float = 1.0
     dwell: float = 20.0
     """Seconds that a receiver stays in one regime."""
@@ -49,6 +52,11 @@ _MOTION = (Regime(0.5, 1.0, 4.0, 0.03, 0.05), Regime(0.5, 1.0, 30.0, 1.0, 0.01))
 _UPSET_DWELL, _MANOEUVRE_DWELL = 3.0, 5.0
 
 
+def coarseness(drift: float) -> int:
+    """Class a receiver by the variance of its drift: precise, good, or poor."""
+    return (drift > 0.3**2) + (drift > 1.2**2)
+
+
 class Regimes:
     """Calm and ordinary, then two of troubled motion, then two of reflections for each source of position."""
 
@@ -64,20 +72,21 @@ class Regimes:
         self.upset = np.array([each.upset for _, each in rows])
         # Measured motion goes wrong seldom. Motion that is not measured changes all the time.
         free = np.array([each.share for _, each in rows])
-        measured = np.where(self.upset > 0, free * FITTED.upset / _MOTION[1].share, free)
-        self._chances = (free / free.sum(), measured / measured.sum())
+        upsets = [FITTED.upset / _MOTION[1].share / FITTED.blame**level for level in range(3)]
+        chances = [free, *(np.where(self.upset > 0, free * upset, free) for upset in upsets)]
+        self._chances = [each / each.sum() for each in chances]
         self._dwells = (np.full(self.count, _MANOEUVRE_DWELL), np.where(self.upset > 0, _UPSET_DWELL, FITTED.dwell))
-        self._known: dict[tuple[bool, float], Array] = {}
+        self._known: dict[tuple[int, float], Array] = {}
 
     def shares(self, is_measured: bool) -> Array:
         return self._chances[is_measured]
 
-    def switching(self, dt: float, is_measured: bool) -> Array | None:
+    def switching(self, dt: float, is_measured: bool, coarseness: int) -> Array | None:
         """Return the chance of passing from each regime, in the columns, to each."""
         if self.count == 1:
             return None
-        key = (is_measured, round(min(dt, 100.0), 2))
+        key = (is_measured * (1 + coarseness), round(min(dt, 100.0), 2))
         if key not in self._known:
             stay = np.exp(-max(key[1], 0.002) / self._dwells[is_measured])
-            self._known[key] = np.diag(stay) + self._chances[is_measured][:, None] * (1 - stay)
+            self._known[key] = np.diag(stay) + self._chances[key[0]][:, None] * (1 - stay)
         return self._known[key]

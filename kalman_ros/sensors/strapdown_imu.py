@@ -92,7 +92,7 @@ class StrapdownImu(ImuSensor):
                 readings[name] = (unit * value, clipped[1] or _along(axis, force_noise, unit))
 
     def _clipped(self, values: Floats) -> list[float]:
-        """Return a variance for the gyros and one for the accelerometers, where any is pinned at the end of its range."""
+        """Return a variance for the gyros and one for the accelerometers, where any is pinned at its limit."""
         last, self._last, variances = self._last, values, [0.0, 0.0]
         if max(map(abs, values[:3])) >= _LEAST_RANGES[0] or max(map(abs, values[3:])) >= _LEAST_RANGES[1]:
             for axis, value in enumerate(values):
