@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_ros.estimator import drive
 from kalman_ros.estimator.drive import STOPPED
-from kalman_ros.estimator.monitor import View
+from kalman_ros.estimator.monitor import BEYOND_BIAS, KNOWN_BIAS, View
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.state import Block, Offset, State, Trust
 from kalman_ros.filters.bank import Hypothesis, Measurement, compared, corrected, predicted
@@ -18,10 +18,10 @@ _LEAST_SKID = 0.03**2
 _VEER = 0.05  # rad/m: of wheels that get turns wholly wrong
 _SETTLING_TIME = 0.3  # s
 _BLOCK_TIME = 1.45  # s
-_BEYOND_BIAS = 0.06  # rad/s: on resting wheels, more than this is a turntable
 _PATIENCE = (2.0, 25.0)  # s until a turn on resting wheels is a new bias: with a witness that it is none, and without
-_KNOWN_BIAS = 0.005  # rad/s
-_LARGE_BIAS = 0.03  # rad/s
+_SURE_BIAS = 0.0015  # rad/s: wheels have nothing to tell a gyro whose bias is known this well
+_WHEELS_VEER = 0.015  # rad/s
+_LARGE_BIAS = 0.025  # rad/s
 _SURPRISE = 2.5  # standard deviations
 _SPEED_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "cm/s": 100.0, "mm/s": 1000.0}
 
@@ -94,17 +94,22 @@ def at_rest(parts: Parts, state: State, seen: dict[int, View], dt: float, feels_
             continue
         white = max(view.stddev, 1e-4)
         doubt = 0.0 if gyro.bias is None else math.sqrt(state.bank[0].variance(gyro.bias))
-        if doubt > _KNOWN_BIAS and quiet_for - dt <= _SETTLING_TIME and view.rate.interval < SLOW and view.rate.roughness > 9 * doubt**2:
+        if (
+            doubt > KNOWN_BIAS
+            and quiet_for - dt <= _SETTLING_TIME
+            and view.rate.interval < SLOW
+            and view.rate.roughness > 9 * doubt**2
+        ):
             # A gyro's bias is seldom much smaller than its noise.
             doubt = math.sqrt(view.rate.roughness)
             state = _rebiased(parts, state, gyro, Offset(quiet_for, doubt * quiet_for))
-        reach = (4 * math.hypot(white, 0.75 * doubt) + 0.002) if gyro.bias is not None else _BEYOND_BIAS
+        reach = (4 * math.hypot(white, 0.75 * doubt) + 0.002) if gyro.bias is not None else BEYOND_BIAS
         reading, seconds = view.value, dt
         if abs(reading) > reach:
             offset = offsets[index] = _steady(offsets[index], reading, white, dt)
-            is_unknown = doubt > _KNOWN_BIAS
+            is_unknown = doubt > KNOWN_BIAS
             is_bias = offset.seconds > _PATIENCE[not (asked or is_unknown)] and (
-                is_unknown or abs(reading) < _BEYOND_BIAS
+                is_unknown or abs(reading) < BEYOND_BIAS
             )
             if not is_bias or gyro.bias is None:
                 limit = 0.0
@@ -164,7 +169,8 @@ def _cross_calibrated(parts: Parts, state: State, block: Block, pair: tuple[int,
         white += (
             verdicts.trusts[index].factor ** 2 * (rate.roughness + source.law.floor) * min(rate.interval / seconds, 1.0)
         )
-    white += ((0.1 + seen[b].rate.pause) * (seen[b].value - block.sums[b][2]) / seconds) ** 2  # one may trail the other
+    change = max(abs(seen[index].value - block.sums[index][2]) - 4 * seen[index].stddev for index in pair)
+    white += ((0.1 + seen[b].rate.pause) * max(change, 0.0) / seconds) ** 2  # one may trail the other
     residual, size, skid = values[1] - values[0], max(block.sums[a][1], block.sums[b][1]) / seconds, verdicts.skids[b]
     is_turn = lead.quantity == "yaw_rate"
     noise = white + skid * (size**2 + is_turn * (_VEER * block.distance / seconds) ** 2)
@@ -175,7 +181,11 @@ def _cross_calibrated(parts: Parts, state: State, block: Block, pair: tuple[int,
     held += [source.slip for source in (lead, other) if source.slip is not None]
     if not is_straight and size > 0.1:
         skids[b] = max(skid + 0.25 * (min(max(residual**2 - white, 0.0) / size**2, 1.0) - skid), _LEAST_SKID)
-    if not is_surprise:
+    is_unknown = lead.kind == GYRO and lead.bias is not None and best.variance(lead.bias) > KNOWN_BIAS**2
+    if is_unknown and is_straight and change < 0.1 and residual**2 > max(_WHEELS_VEER**2, 9 * noise):
+        # Gyros that have never rested are far off more often than wheels are.
+        state, is_surprise = _rebiased(parts, state, lead, Offset(seconds, residual * seconds)), False
+    elif not is_surprise:
         offsets[a] = Offset() if is_straight else offsets[a]
     elif is_straight and lead.kind == GYRO and lead.bias is not None:
         offset = offsets[a] = _steady(offsets[a], -residual, math.sqrt(noise), seconds)
@@ -185,8 +195,10 @@ def _cross_calibrated(parts: Parts, state: State, block: Block, pair: tuple[int,
     elif is_turn and other.scale is not None and values[0] * values[1] > 0 and 0.2 < values[0] / values[1] < 2:
         state, is_surprise = _widened(state, other.scale, (residual / size) ** 2), False
     # Two biases show only their difference. The better known stays put, or noise would drive both.
-    best = state.bank[0]
-    if lead.bias is not None and other.bias is not None and best.variance(lead.bias) > best.variance(other.bias) / 4:
+    doubt = 0.0 if lead.bias is None else state.bank[0].variance(lead.bias)
+    if lead.kind == GYRO and doubt < _SURE_BIAS**2:
+        held = [index for index in range(len(row)) if index not in (other.scale, other.bias)]
+    elif other.bias is not None and doubt > state.bank[0].variance(other.bias) / 4:
         held.append(other.bias)
     bank = state.bank if is_surprise or not row.any() else _update(parts, state.bank, row, residual, noise, tuple(held))
     return state._replace(bank=bank, verdicts=verdicts._replace(skids=tuple(skids), offsets=tuple(offsets)))
@@ -221,7 +233,7 @@ def after_mending(parts: Parts, state: State, old: tuple[Trust, ...]) -> State:
             if source.bias is not None:
                 is_known = source.kind == GYRO and abs(ratio) <= 1
                 transition.reset(
-                    source.bias, each.mean[source.bias] * ratio * is_known, (_KNOWN_BIAS if is_known else 0.01) ** 2
+                    source.bias, each.mean[source.bias] * ratio * is_known, (KNOWN_BIAS if is_known else 0.01) ** 2
                 )
             if source.slip is not None:
                 transition.reset(source.slip, 0.0, 0.0)
@@ -236,7 +248,7 @@ def name_faults(parts: Parts, state: State) -> None:
         settings = parts.config.sensors[source.sensor]
         if source.kind == GYRO and source.bias is not None and source.quantity == "yaw_rate":
             bias = best.mean.item(source.bias)
-            if abs(bias - settings.yaw_rate_bias) > _LARGE_BIAS and best.variance(source.bias) < _KNOWN_BIAS**2:
+            if abs(bias - settings.yaw_rate_bias) > _LARGE_BIAS and best.variance(source.bias) < (_LARGE_BIAS / 3) ** 2:
                 parts.problems.report(source.sensor, "large_bias", bias=bias)
         elif source.quantity in ("speed", "vx"):
             scale = trust.factor * (1.0 if source.scale is None else best.mean.item(source.scale))

@@ -124,19 +124,32 @@ class Core:
             review = monitor.Review(parts, state, seen)
             state = state._replace(verdicts=review.run(self._pairs))
             state = calibration.after_mending(parts, state._replace(owed=tuple(review.owed.items())), old.trusts)
-        is_spatial = parts.platform.is_spatial
+        is_spatial, before, odometer = parts.platform.is_spatial, state.bank[0].mean, state.odometer
         state = calibration.at_rest(parts, state, seen, dt, is_spatial and aiding.feels_still(parts, state, seen))
         state = calibration.on_the_move(parts, state, seen, dt)
+        if "yaw_rate" in parts.platform.inputs and parts.platform.yaw is not None:
+            # A bias that is learned takes back some of the turn that was counted.
+            back = parts.platform.minus(state.bank[0].mean, before).item(parts.platform.yaw)
+            state = state._replace(
+                odometer=tuple(
+                    total + back * (name == "yaw_rate")
+                    for name, total in zip(parts.platform.inputs, odometer, strict=True)
+                )
+            )
         if is_spatial:
             state = aiding.aided(parts, state, seen, dt)
         if state.time // 2 != old.time // 2:
             calibration.name_faults(parts, state)
+        owed = dict(state.owed)
+        counted = tuple(
+            total + owed.get(name, 0.0) for name, total in zip(parts.platform.inputs, odometer, strict=True)
+        )
         bank = direction.faced(parts, state, dt)
         bank = pruned(parts, bank) if len(bank) > 1 else bank
         if bank[0].claims.direction < 0 and not parts.platform.reversible and len(bank) == 1:
             parts.problems.report(parts.sources[parts.drivers["speed"][0]].sensor, "unsigned_speed")
         return state._replace(
-            bank=bank, verdicts=state.verdicts._replace(time=state.time, totals=tuple(totals), odometer=state.odometer)
+            bank=bank, verdicts=state.verdicts._replace(time=state.time, totals=tuple(totals), odometer=counted)
         )
 
     def observe(self, state: State, indices: list[int], record: Record) -> State:

@@ -10,7 +10,9 @@ from kalman_ros.sensors.rates import GYRO, LONGEST_GAP, Rate, Source
 
 _SKID_DENSITY = 4e-5  # rad²/s: the least that wheels lose of a turn, when there is a gyro to compare with
 _IMPLAUSIBLE = 20.0  # times the wheels: skidding stays below this, and degrees are above it
+_NOISY = 0.08**2  # rad²/s²: a gyro this rough may be in degrees, until it has followed a turn
 _CLEAR_TURN = 12.0  # times the variance of its noise
+_ROLLING = 0.03  # m/s. Slower robots are smaller, and so veer more in each metre
 STOPPED = 0.004  # m/s or rad/s
 
 
@@ -64,11 +66,11 @@ def inputs(parts: Parts, state: State, until: float) -> tuple[dict[str, Input], 
             term, density, spread = heard[0]
             found[quantity] = Input([term], term.reading, (density + doubt + term.rate.missed) / dt, spread)
         elif heard:
-            found[quantity] = _combined(heard, until, dt, doubt)
+            found[quantity] = _combined(heard, until, dt, doubt, any(trusts[index].proven_for for index in indices))
     return found, totals
 
 
-def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float) -> Input:
+def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float, is_proven: bool) -> Input:
     """Weigh the sources by their noise. Wheels slide and a gyro does not, so their difference is the wheels'."""
     heard = [each for each in heard if is_fresh(each[0].rate, until)] or heard
     if any(term.reading * term.reading * dt > 9 * density for term, density, _ in heard):
@@ -78,7 +80,8 @@ def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, d
     weights = []
     for term, density, _ in heard:
         if gyro is not None and term.source.kind != GYRO:
-            if abs(gyro[0].reading) > 1.5 + _IMPLAUSIBLE * abs(term.reading):
+            is_suspect = not is_proven and gyro[0].rate.roughness > _NOISY and gyro[1] > density + _SKID_DENSITY
+            if is_suspect or abs(gyro[0].reading) > 1.5 + _IMPLAUSIBLE * abs(term.reading):
                 density *= 1e-9
             else:
                 density += _SKID_DENSITY + max((term.reading - gyro[0].reading) ** 2 - 9 * gyro[1] / dt, 0.0)
@@ -96,7 +99,7 @@ def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, d
 
 def rolling(speed: float | None) -> float:
     """Unequal wheels only show while they roll, and the other way round in reverse."""
-    return 1.0 if speed is None else math.tanh(2 * speed)
+    return 1.0 if speed is None else math.tanh(speed / _ROLLING)
 
 
 def calibrated(

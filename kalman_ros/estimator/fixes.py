@@ -244,7 +244,9 @@ class Fix:
             record.reason = "parting"
         memory = observer.learned(memory, observed, comparison) if is_used else memory._replace(last=())
         fix_time = state.time if is_used else state.fix_time
-        return state._replace(bank=kept, support=support, fix_time=fix_time, coarseness=coarseness(memory.drift)), observer.settled(memory, best, status)
+        return state._replace(
+            bank=kept, support=support, fix_time=fix_time, coarseness=coarseness(memory.drift)
+        ), observer.settled(memory, best, status)
 
     def _is_met(self, hypothesis: Hypothesis) -> bool:
         """Say whether the corrected state has come round to the fix."""
@@ -262,5 +264,7 @@ class Fix:
         if self._platform.reversible:
             stories.append(stories[0].claiming(direction=-holder.claims.direction).weighed(-1.0))
         elif self._platform.yaw is not None and not (self._status.heading or self._status.course):
-            stories += self._restarted(fresh.claiming(direction=1.0), is_turned=True)
+            # A compass would have shown a turn, unless its zero was learned wrong.
+            turned = fresh.claiming(direction=1.0).weighed(-6.0 * self._status.compass)
+            stories += self._restarted(turned, is_turned=True)
         return stories

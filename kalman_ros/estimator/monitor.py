@@ -13,6 +13,8 @@ from kalman_ros.estimator.state import Pair, Run, State, Trust, Verdicts
 from kalman_ros.sensors.rates import COMPASS, GYRO, WHEELS, Rate
 
 WINDOW = 0.245  # s
+KNOWN_BIAS = 0.005  # rad/s
+BEYOND_BIAS = 0.06  # rad/s: on resting wheels, more than this is a turntable
 DEGREE = math.pi / 180
 _TURN_FACTORS = (1.0, -1.0, DEGREE, -DEGREE)
 _LEAST_DIFFERENCE = {"yaw_rate": 0.03}  # rad/s; for a speed, the default below in m/s
@@ -20,7 +22,7 @@ _LEAST_SPEED_DIFFERENCE = 0.04
 _SCALE_TOLERANCE = 0.15
 _DELAY = 0.3  # s by which sound sensors may trail each other
 _DISPUTE_TIME, _LONGEST_DISPUTE = 0.45, 1.2  # s of disagreement before blame; of agreement before it is lifted
-_SHORTFALL_TIME = 20.0
+_SHORTFALL_TIME = 60.0
 _RUN_RATIO = 2.2
 _DEAD_AFTER = (1.0, 8.0)  # rad that wheels turn unanswered: by a gyro that has never followed them, and one that has
 _WORDS = {"yaw_rate": "yaw rate", "side_speed": "sideways speed"}
@@ -108,7 +110,7 @@ class Review:
             is_odd = abs(ahead) > (3 * view.stddev + _SCALE_TOLERANCE * abs(view.value)) * dt
             kept = math.exp(-dt / (_SHORTFALL_TIME if is_odd or not view.is_active else 0.5))
             trusts[index] = trusts[index]._replace(
-                level=view.value, shortfall=trusts[index].shortfall * kept + ahead * is_odd, doubt=0.0
+                level=view.value, shortfall=trusts[index].shortfall * kept + ahead, doubt=0.0
             )
         judged = [self._judge(a, b, pair) for (a, b), pair in zip(pairs, verdicts.pairs, strict=True)]
         blamed = {
@@ -142,6 +144,13 @@ class Review:
             return Pair(has_followed=pair.has_followed)
         first, second, dt = self._seen[a], self._seen[b], self._dt
         is_active = first.is_active and second.is_active
+        if (
+            is_active
+            and self._sources[a].kind == GYRO
+            and 0.2 < first.value / second.value < 2
+            and not self.trusts[a].proven_for
+        ):
+            self.trusts[a] = self.trusts[a]._replace(proven_for=dt)
         if not self._differ(a, b):
             # Two sensors that both read nothing prove nothing.
             apart_for = max(pair.apart_for - dt, 0.0) if is_active or pair.blamed is None else pair.apart_for
@@ -213,6 +222,8 @@ class Review:
             kinds[1] == COMPASS and second.is_active and first.rate.signs
         ):
             blamed, code = (a if first.rate.is_flat else b), "flat"
+            if kinds[0] == GYRO and blamed == b and self._state.verdicts.quiet_for and self._may_be_bias(a):
+                return pair
             # A good gyro that is made without noise is flat in a steady turn, while the wheels skid.
             if kinds[0] == GYRO and blamed == a and pair.has_followed and lead >= 0 and not first.rate.value:
                 return self._unanswered(a, b, pair)
@@ -236,6 +247,11 @@ class Review:
         if sources[blamed].kind != COMPASS:
             self._report(blamed, code, other)
         return pair._replace(blamed=blamed)
+
+    def _may_be_bias(self, gyro: int) -> bool:
+        bias = self._sources[gyro].bias
+        is_unknown = bias is not None and self._state.bank[0].variance(bias) > KNOWN_BIAS**2
+        return is_unknown or abs(self._seen[gyro].value) < BEYOND_BIAS
 
     def _suspect(self, a: int, b: int, pair: Pair) -> int:
         """With no vote to go by: the one that defies the command, or sees no motion, or left their common level."""

@@ -20,6 +20,7 @@ from kalman_ros.sensors.rates import GYRO, LONGEST_GAP
 
 SLIP_TIME = 4.0  # s
 _COURSE_AFTER = 0.6  # s without any measured motion, so that the order of the first messages does not matter
+_SLIDING = 0.25  # √s: the share of its way that a skidding base slides in one second, for each share of a turn
 _DIRECTED = ("speed",)
 
 
@@ -130,6 +131,14 @@ def transition(
             whites[index] = 0.0 if status.resting and not measured.reading else measured.variance
         state[index] = sign * value
         ends.append((index, sign * latest, measured.spread if measured and whites[index] else KNOWN))
+    if (turn := step.inputs.get("yaw_rate")) is not None and "speed" in step.inputs and "speed" in platform.inputs:
+        # Wheels that overstate a turn skid, and then they also slide along and across.
+        skid = max(
+            (1 - mean.item(term.source.scale) for term in turn.terms if term.source.scale is not None), default=0.0
+        )
+        if skid > 0.1:
+            sliding = (_SLIDING * skid * step.inputs["speed"].reading) ** 2 / dt
+            whites[[index for name, index in platform.inputs.items() if name != "yaw_rate"]] += sliding
     used = state[:size].copy()
     control = platform.directed(step.control, direction)
     moved, slope, noise = platform.linearise(used, covariance, control, dt, status)
@@ -184,7 +193,9 @@ def moved(parts: Parts, state: State, step: Plan, hypothesis: Hypothesis) -> tup
         status = status._replace(leapt=True)
     for each, memory in zip(parts.observers, state.memories, strict=True):
         each.age(result, memory, status, dt)
-    return predicted(hypothesis, result, regimes.switching(dt, status.speed, state.coarseness) if has_regimes else None), used
+    return predicted(
+        hypothesis, result, regimes.switching(dt, status.speed, state.coarseness) if has_regimes else None
+    ), used
 
 
 def _refit(

@@ -23,7 +23,7 @@ class Trust(NamedTuple):
     witnessed: int = 0
     """1 if the fixes last bore it out, and -1 if they contradicted it."""
     proven_for: float = 0.0
-    """For how long they have borne it out."""
+    """For how long they, or another source, have borne it out."""
 
 
 class Run(NamedTuple):

@@ -170,10 +170,10 @@ def corrected(
         covariances = gains @ cross.transpose(0, 2, 1)
         np.subtract(hypothesis.covariances, covariances, out=covariances)
     changes = (gains @ comparison.residuals[:, :, None])[:, :, 0]
-    for row in held:
-        changes[:, row] = 0.0
-        for column in held:
-            covariances[:, row, column] = hypothesis.covariances[:, row, column]
+    if held:
+        rows = np.array(held)
+        changes[:, rows] = 0.0
+        covariances[:, rows[:, None], rows] = hypothesis.covariances[:, rows[:, None], rows]
     offsets, shares, log_weight = hypothesis.offsets + changes, hypothesis.shares, hypothesis.log_weight
     if weighs:
         misfits = [

@@ -17,6 +17,8 @@ SIDE_SPEED, OFFSET_X, OFFSET_Y = 5, 6, 7
 TURN_TIME = 3.0  # s: how long a turn that nothing measures goes on
 SIDE_SLIP_TIME = 3.0  # s
 LATERAL_JERK = 1.5  # m/s² in one second: at speed, this limits how fast the yaw rate can change
+_CLEAR_COURSE = 4.0  # times its variance: the squared speed at which the velocity has a direction
+_BENDING = 0.45  # m
 GRIP, CRAB = 0.1, 0.5  # sideways noise over forward noise: without a true heading, and with one
 
 
@@ -50,7 +52,7 @@ class Wheeled(Platform):
         mean, jacobian = transition.mean, transition.jacobian
         speed, side = mean.item(SPEED), mean.item(SIDE_SPEED)
         jacobian[SPEED, YAW], jacobian[SIDE_SPEED, YAW], jacobian[YAW] = -side, speed, 0.0
-        if speed * speed + side * side > covariance.item(SIDE_SPEED, SIDE_SPEED):
+        if speed * speed + side * side > _CLEAR_COURSE * covariance.item(SIDE_SPEED, SIDE_SPEED):
             length = math.hypot(speed, side)
             rows = [SPEED, SIDE_SPEED]
             jacobian[rows] = np.array([[speed, side], [-side, speed]]).dot(jacobian[rows]) / length
@@ -85,6 +87,10 @@ class Wheeled(Platform):
             left *= 0.5
             left[SIDE_SPEED] = 1.0
             noise += sideways * left[:, None] * left
+        # A wrong heading also shortens the way ahead, which no Jacobian shows.
+        bent = _BENDING * min(covariance.item(YAW, YAW), 1.0) ** 2 * abs(speed) * dt
+        noise[X, X] += bent
+        noise[Y, Y] += bent
         if status.course:
             noise[YAW] = noise[:, YAW] = 0.0
         moved[YAW] = wrap(moved.item(YAW))
@@ -111,18 +117,18 @@ class Wheeled(Platform):
         return (mean.item(X), mean.item(Y), 0.0), heading_quaternion(mean.item(YAW))
 
     def public(self, mean: Array, covariance: Array, status: Status) -> tuple[Array, Array]:
-        if status.course:
-            speed, side = mean.item(SPEED), mean.item(SIDE_SPEED)
-            length, turn = max(math.hypot(speed, side), 1e-6), math.atan2(side, speed)
+        speed, side = mean.item(SPEED), mean.item(SIDE_SPEED)
+        if status.course and speed * speed + side * side <= _CLEAR_COURSE * covariance.item(SIDE_SPEED, SIDE_SPEED):
+            covariance = covariance.copy()
+            covariance[YAW, YAW] = 2 * UNKNOWN_ANGLE_VARIANCE  # the last clear course is shown, and may be anything
+        elif status.course:
+            length, turn = math.hypot(speed, side), math.atan2(side, speed)
             cos, sin = math.cos(turn), math.sin(turn)
             mean, jacobian = mean.copy(), np.eye(len(mean))
             mean[YAW], mean[SPEED], mean[SIDE_SPEED] = wrap(mean[YAW] + turn), length, 0.0
             jacobian[YAW, SPEED], jacobian[YAW, SIDE_SPEED] = -sin / length, cos / length
             jacobian[SPEED, SPEED], jacobian[SPEED, SIDE_SPEED], jacobian[SIDE_SPEED, SIDE_SPEED] = cos, sin, 0.0
             covariance = jacobian.dot(covariance).dot(jacobian.T)
-            # A speed that cannot be told from zero has no direction at all.
-            if covariance[YAW, YAW] > 1.0:
-                covariance[YAW, YAW] += UNKNOWN_ANGLE_VARIANCE
         return super().public(mean, covariance, status)
 
     def place(self, mean: Array) -> tuple[float, float]:

@@ -35,7 +35,7 @@ _WHITE_STDDEV = 0.02
 _DISTURBANCE_STDDEV = 0.15  # rad: steel nearby, and the robot's own iron
 _DISTURBANCE_DISTANCE, _DISTURBANCE_TURN, _DISTURBANCE_TIME = 20.0, 6.0, 300.0
 _OFFSET_WANDER = 0.002
-_HOPELESS, _HOPELESS_FOR = 0.5, 30.0
+_HOPELESS, _HOPELESS_FOR, _SURE_HEADING = 0.5, 30.0, 0.12
 
 
 class Compass(Observer):
@@ -60,10 +60,11 @@ class Compass(Observer):
 
     def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
         if memory.samples:
+            transition.mean[self._disturbance] = wrap(transition.mean.item(self._disturbance))
             speed, turn = self.platform.pace(transition.mean)
             kept = math.exp(-dt * (speed / _DISTURBANCE_DISTANCE + turn / _DISTURBANCE_TURN + 1 / _DISTURBANCE_TIME))
             # A strong disturbance is close by, so it also changes fast.
-            fresh = (_DISTURBANCE_STDDEV**2 + transition.mean.item(self._disturbance) ** 2) * (1 - kept * kept)
+            fresh = (_DISTURBANCE_STDDEV**2 + 0.3 * transition.mean.item(self._disturbance) ** 2) * (1 - kept * kept)
             transition.scale(self._disturbance, kept)
             transition.widen(self._disturbance, fresh)
 
@@ -72,6 +73,8 @@ class Compass(Observer):
         measurement = self.measure(hypothesis, record, memory, status).measurement
         row, square = measurement.rows[0], measurement.residual.item() ** 2
         is_hopeless = memory.time - memory.odd_since > _HOPELESS_FOR and self.platform.pace(hypothesis.mean)[0] > 0.1
+        # Only a heading that is well known by other means can overrule a compass for good.
+        is_hopeless = is_hopeless and hypothesis.variance(self.platform.yaw or 0) < _SURE_HEADING**2
         if square < 9 * measurement.noise.item() and not is_hopeless:
             return None
         excess = square - 9 * (row.dot(hypothesis.covariance).dot(row) + measurement.noise.item())

@@ -103,8 +103,11 @@ class Position(Observer):
         if len(hypothesis.shares) == 1 or not (status.speed or status.velocity):
             return memory
         pull = float(hypothesis.shares.dot(np.log(self.wander))) + FITTED.calm
-        restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (not status.resting)
-        return memory._replace(restlessness=min(max(restlessness, -2.0), FITTED.most))
+        most = min(max(math.log(FITTED.most**2 / memory.claim), 0.0), 5.0)
+        restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (
+            not (status.resting or hypothesis.claims.impatience)
+        )
+        return memory._replace(restlessness=min(max(restlessness, -2.0), most))
 
     def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
         if not memory.samples:

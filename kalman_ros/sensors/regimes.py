@@ -20,13 +20,13 @@ class Fitted:
     """Seconds in which a small error of that kind fades."""
     detail: float = 0.1
     """The least white noise, as a share of the claimed error."""
-    most: float = 3.0
+    most: float = 6.0
     jitter: float = 0.0
     blame: float = 10.0
     calm: float = 1.0
     dwell: float = 20.0
     """Seconds that a receiver stays in one regime."""
-    upset: float = 0.002
+    upset: float = 0.001
     """How often the dead reckoning goes wrong, beside a change of regime."""
 
 
