@@ -14,6 +14,7 @@ from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.rates import COMPASS, GYRO, SLOW, Source
 
 FIRST_SKID = 0.1**2
+_SKID_STDDEV = 0.3  # of the scale of wheels that a gyro can check: tracks and four fixed wheels are far off
 _LEAST_SKID = 0.03**2
 _VEER = 0.05  # rad/m: of wheels that get turns wholly wrong
 _SETTLING_TIME = 0.3  # s
@@ -174,13 +175,17 @@ def _cross_calibrated(parts: Parts, state: State, block: Block, pair: tuple[int,
     residual, size, skid = values[1] - values[0], max(block.sums[a][1], block.sums[b][1]) / seconds, verdicts.skids[b]
     is_turn = lead.quantity == "yaw_rate"
     noise = white + skid * (size**2 + is_turn * (_VEER * block.distance / seconds) ** 2)
+    if is_turn and size > 0.1 and skid == FIRST_SKID and other.scale is not None and lead.kind == GYRO:
+        state = _widened(state, other.scale, _SKID_STDDEV**2)
+        best = state.bank[0]
     is_surprise = residual**2 > _SURPRISE**2 * (noise + float(row.dot(best.covariance).dot(row)))
     skids, offsets = list(verdicts.skids), list(verdicts.offsets)
     is_straight = is_turn and block.sums[b][1] < 0.1 * seconds
     held = [] if lead.scale is None else [lead.scale]
     held += [source.slip for source in (lead, other) if source.slip is not None]
-    if not is_straight and size > 0.1:
-        skids[b] = max(skid + 0.25 * (min(max(residual**2 - white, 0.0) / size**2, 1.0) - skid), _LEAST_SKID)
+    if size > 0.1:
+        unexplained = residual**2 - white - float(row.dot(best.covariance).dot(row))
+        skids[b] = max(skid + 0.25 * (min(max(unexplained, 0.0) / size**2, 1.0) - skid), _LEAST_SKID)
     is_unknown = lead.kind == GYRO and lead.bias is not None and best.variance(lead.bias) > KNOWN_BIAS**2
     if is_unknown and is_straight and change < 0.1 and residual**2 > max(_WHEELS_VEER**2, 9 * noise):
         # Gyros that have never rested are far off more often than wheels are.

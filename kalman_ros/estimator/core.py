@@ -78,7 +78,9 @@ class Core:
     def predict(self, state: State, until: float) -> State:
         parts = self.parts
         if state.time == NEVER:
-            return state._replace(time=until, verdicts=state.verdicts._replace(time=until))
+            return state._replace(
+                time=until, status=self._told(state.status, until), verdicts=state.verdicts._replace(time=until)
+            )
         if until - state.time < _SHORTEST_STEP:
             return state
         step, totals = motion.plan(parts, state, until)
@@ -101,8 +103,7 @@ class Core:
                 acceleration=status.acceleration
                 + (change * state.status.speed - status.acceleration * step.dt) / max(step.dt, 0.4)
             )
-        for sensor in parts.sensors:
-            status = sensor.tell(status, until)
+        status = self._told(status, until)
         is_measured = status.speed or status.turn or status.compass
         state = state._replace(
             time=until,
@@ -115,6 +116,11 @@ class Core:
             unmeasured_for=0.0 if is_measured else state.unmeasured_for + step.dt,
         )
         return self._reviewed(state) if until - state.verdicts.time >= monitor.WINDOW else state
+
+    def _told(self, status: Status, time: float) -> Status:
+        for sensor in self.parts.sensors:
+            status = sensor.tell(status, time)
+        return status
 
     def _reviewed(self, state: State) -> State:
         """Let the monitor look at the window that has just ended."""
@@ -144,7 +150,7 @@ class Core:
         counted = tuple(
             total + owed.get(name, 0.0) for name, total in zip(parts.platform.inputs, odometer, strict=True)
         )
-        bank = direction.faced(parts, state, dt)
+        bank = direction.faced(parts, state, seen, dt)
         bank = pruned(parts, bank) if len(bank) > 1 else bank
         if bank[0].claims.direction < 0 and not parts.platform.reversible and len(bank) == 1:
             parts.problems.report(parts.sources[parts.drivers["speed"][0]].sensor, "unsigned_speed")

@@ -2,6 +2,7 @@
 
 import math
 
+from kalman_ros.estimator.monitor import View
 from kalman_ros.estimator.motion import Plan
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.state import Departure, State
@@ -66,31 +67,39 @@ def _felt(parts: Parts, state: State, speed: float, time: float) -> State:
     return state
 
 
-def faced(parts: Parts, state: State, dt: float) -> tuple[Hypothesis, ...]:
-    """Vehicles mostly go forwards. One that seems to back for long faces the other way."""
+def faced(parts: Parts, state: State, seen: dict[int, View], dt: float) -> tuple[Hypothesis, ...]:
+    """Vehicles mostly go forwards, and the way their wheels roll. One that seems not to for long faces the other way."""
     platform, status, lead = parts.platform, state.status, state.bank[0].claims.direction
     if (index := platform.inputs.get("speed")) is None or status.course or not state.is_anchored:
         return state.bank
+    reading = (
+        next((seen[source].reading for source in parts.drivers["speed"] if source in seen), 1.0)
+        if status.speed
+        else 1.0
+    )
     bank = []
     for each in state.bank:
         speed, claims = each.mean.item(index), each.claims
-        if abs(speed) > _STOPPED and (status.speed or speed * speed > 4 * each.variance(index)):
+        least = 0.5 * abs(reading) if status.speed else 2 * math.sqrt(abs(each.variance(index)))
+        if abs(speed) > max(_STOPPED, least):
             if status.speed and claims.direction != lead:
                 each = each.weighed(-_FADING * dt * (not platform.reversible or each.log_weight < -3))
             if platform.reversible:
                 each = each if status.speed else each.claiming(direction=math.copysign(1.0, speed))
-            elif (
-                platform.yaw is not None
-                and not status.heading
-                and (speed > 0 or not status.speed or claims.direction < 0)
-            ):
-                forward = min(claims.forward + math.copysign(dt, speed), _MOST_FORWARD)
-                if forward < -1.0:
-                    transition = Transition(each.mean, len(each.shares))
-                    parts.turn(transition, math.pi, 0.0)
-                    platform.reverse(transition)
-                    each = predicted(each, transition).claiming(direction=1.0, forward=1.0)
-                elif forward != claims.forward:
-                    each = each.claiming(forward=forward)
+            elif platform.yaw is not None and not status.heading:
+                forward = min(claims.forward + math.copysign(dt, speed * reading), _MOST_FORWARD)
+                if forward != claims.forward:
+                    each = _turned_round(parts, each) if forward < -1.0 else each.claiming(forward=forward)
         bank.append(each)
     return tuple(bank)
+
+
+def _turned_round(parts: Parts, hypothesis: Hypothesis) -> Hypothesis:
+    transition = Transition(hypothesis.mean, len(hypothesis.shares))
+    parts.turn(transition, math.pi, 0.0)
+    parts.platform.reverse(transition)
+    for source in (parts.sources[index] for index in parts.drivers["speed"] if hypothesis.claims.direction > 0):
+        for state in {source.scale, source.slip} - {None}:
+            start = parts.layout.calibrations[state or 0]
+            transition.reset(state or 0, start.mean, start.stddev**2)
+    return predicted(hypothesis, transition).claiming(direction=1.0, forward=1.0)

@@ -17,6 +17,7 @@ from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.observer import Memory
 from kalman_ros.sensors.position import Position
 from kalman_ros.sensors.regimes import coarseness
+from kalman_ros.sensors.rates import WHEELS
 from kalman_ros.sensors.records import FUSED, REJECTED, Record
 
 HEADINGS = 8
@@ -24,8 +25,10 @@ _HEADING_STDDEV = 0.35  # rad: below this, a filter that is linearised about the
 LOST_STDDEV = 0.7  # rad
 _HINT = 0.02  # in log weight: enough to set the heading that is shown while it is unknown, and nothing else
 _LOST_VARIANCE, _LOST_SPEED = 1e8, 30.0
+_CHECKED_TURN = (0.05, 0.009)  # further doubt of the wheels' turn scale and bias, once fixes can check them
 _OUTAGE = 5.0  # s
 _SURPRISE, _SURPRISE_AFTER_OUTAGE = 14.0, 25.0  # NIS
+_PARKED_INTERVAL = 0.9  # s: parked with every heading still open, more fixes cost much and add little
 _WILDEST = 100.0  # standard deviations of a receiver
 _LEAST_LEAP = 0.25  # m: less is the antenna swaying, however precise the receiver
 _LEAP, _LEAP_AFTER_OUTAGE, _LEAP_ENDS = math.log(0.02), math.log(0.2), math.log(0.3)
@@ -73,6 +76,11 @@ class Fix:
                 self._index,
                 memory._replace(lag_prior=0.0),
             )
+        if state.status.resting and len(bank) >= HEADINGS and memory.elapsed < _PARKED_INTERVAL:
+            observed = observer.measure(bank[0], self._record, memory, state.status)
+            if (comparison := compared(bank[0], observed.measurement)).nis < _SURPRISE:
+                note(self._record, observed, comparison, True)
+                return state._replace(fix_time=state.time)
         state, memory = self._weighed(
             state, [turned for each in self._prepared(bank) for turned in self._searched(each)]
         )
@@ -92,6 +100,14 @@ class Fix:
         for each in bank:
             transition = Transition(each.mean, len(each.shares))
             observer.resize(transition, old.drift, memory.drift)
+            for source in self._parts.sources if opens else ():
+                if source.kind == WHEELS and source.quantity == "yaw_rate":
+                    for index, stddev in zip((source.scale, source.bias), _CHECKED_TURN, strict=True):
+                        if (
+                            index is not None
+                            and abs(each.variance(index) / self._parts.layout.calibrations[index].stddev ** 2 - 1) < 0.1
+                        ):
+                            transition.widen(index, stddev**2)
             if opens:
                 observer.open_lag(
                     transition, each, observer.sight(each, self._record, memory, self._status, 1e9), memory

@@ -18,7 +18,7 @@ TURN_TIME = 3.0  # s: how long a turn that nothing measures goes on
 SIDE_SLIP_TIME = 3.0  # s
 LATERAL_JERK = 1.5  # m/s² in one second: at speed, this limits how fast the yaw rate can change
 _CLEAR_COURSE = 4.0  # times its variance: the squared speed at which the velocity has a direction
-_BENDING = 0.45  # m
+_BENDING = 1.0  # m
 GRIP, CRAB = 0.1, 0.5  # sideways noise over forward noise: without a true heading, and with one
 
 
