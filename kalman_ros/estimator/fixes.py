@@ -24,11 +24,13 @@ HEADINGS = 8
 _HEADING_STDDEV = 0.35  # rad: below this, a filter that is linearised about the heading is safe
 LOST_STDDEV = 0.7  # rad
 _HINT = 0.02  # in log weight: enough to set the heading that is shown while it is unknown, and nothing else
-_LOST_VARIANCE, _LOST_SPEED = 1e8, 30.0
+_LOST_VARIANCE, _LOST_SPEED = 1e8, 15.0
 _CHECKED_TURN = (0.05, 0.009)  # further doubt of the wheels' turn scale and bias, once fixes can check them
 _OUTAGE = 5.0  # s
 _SURPRISE, _SURPRISE_AFTER_OUTAGE = 14.0, 25.0  # NIS
 _PARKED_INTERVAL = 0.9  # s: parked with every heading still open, more fixes cost much and add little
+_STRAIN = 5.0  # NIS
+_WAIT = 4.0  # the least that a challenger starts behind, so that one wild fix never wins
 _WILDEST = 100.0  # standard deviations of a receiver
 _LEAST_LEAP = 0.25  # m: less is the antenna swaying, however precise the receiver
 _LEAP, _LEAP_AFTER_OUTAGE, _LEAP_ENDS = math.log(0.02), math.log(0.2), math.log(0.3)
@@ -193,7 +195,9 @@ class Fix:
             transition = Transition(hypothesis.mean, len(hypothesis.shares))
             for state in observer.multipath:
                 transition.widen(state, distance**2)
-            leapt = predicted(hypothesis, transition).weighed(_LEAP_AFTER_OUTAGE if is_outage else _LEAP)
+            leapt = predicted(hypothesis, transition).weighed(
+                _LEAP_AFTER_OUTAGE if is_outage or hypothesis.claims.impatience else _LEAP
+            )
             result.append(leapt.claiming(impatience=_LINGERING if is_outage else hypothesis.claims.impatience or 1.0))
         if math.hypot(*hypothesis.mean[observer.multipath].tolist()) > max(distance / 3, _LEAST_LEAP):
             transition = Transition(hypothesis.mean, len(hypothesis.shares))
@@ -222,7 +226,9 @@ class Fix:
                 each = each.weighed(-(claims.impatience or _LINGERING) * dt)
             elif claims.impatience:
                 each = each.claiming(impatience=0.0)
-            result[place] = each.claiming(ceiling=claims.ceiling + dt) if is_challenger(each) else each
+            if is_challenger(each):
+                each = each.weighed(claims.due).claiming(ceiling=claims.ceiling + dt + claims.due, due=0.0)
+            result[place] = each
         result = [each for each in result if not (is_challenger(each) and self._is_astray(each))]
         had_challengers = any(map(is_challenger, result))
         kept = pruned(parts, result)
@@ -232,12 +238,15 @@ class Fix:
         is_astray = is_robust and self._is_astray(holder)
         if not is_astray:
             memory, support = memory._replace(odd_since=math.inf), min(support + dt, PATIENCE)
+            # An estimate that has had to strain after its fixes may have been led away by them.
+            if len(holder.shares) > 1 and first[1].nis > _STRAIN:
+                support *= math.exp(-dt * min(first[1].nis / _STRAIN, 4.0) / 2)
             kept = tuple(each for each in kept if not is_challenger(each))
         else:
             memory = memory._replace(odd_since=min(memory.odd_since, state.time))
             support = max(support - (holder.claims.impatience or _LINGERING) * dt, 0.0)
-            if state.time - memory.odd_since >= min(1.5, dt * 10) and not any(map(is_challenger, kept)):
-                kept = pruned(parts, [*kept, *self._challengers(holder, -max(support, 2.0))])
+            if state.time - memory.odd_since >= min(1.5, support / 4 - 1) and not any(map(is_challenger, kept)):
+                kept = pruned(parts, [*kept, *self._challengers(holder, support)])
 
         observed, comparison = first
         best = kept[0]
@@ -261,7 +270,10 @@ class Fix:
         memory = observer.learned(memory, observed, comparison) if is_used else memory._replace(last=())
         fix_time = state.time if is_used else state.fix_time
         return state._replace(
-            bank=kept, support=support, fix_time=fix_time, coarseness=coarseness(memory.drift)
+            bank=kept,
+            support=support,
+            fix_time=fix_time,
+            coarseness=coarseness(memory.drift, observer.settings.type == "gps"),
         ), observer.settled(memory, best, status)
 
     def _is_met(self, hypothesis: Hypothesis) -> bool:
@@ -269,12 +281,13 @@ class Fix:
         residual = self._observer.measure(hypothesis, self._record, self._memory, self._status).measurement.residual
         return float(residual.dot(residual)) < 9 * self._memory.noise + _LEAST_LEAP**2
 
-    def _challengers(self, holder: Hypothesis, ceiling: float) -> list[Hypothesis]:
+    def _challengers(self, holder: Hypothesis, support: float) -> list[Hypothesis]:
         """Return the stories in which the fixes are right: the robot was carried, or its first fixes were wrong."""
+        ceiling = -max(support, _WAIT)
         fresh = with_regimes(holder, self._parts.regimes.shares(self._status.speed))
         fresh = fresh._replace(
             log_weight=holder.log_weight + ceiling,
-            claims=Claims(holder.claims.direction, holder.claims.forward, ceiling),
+            claims=Claims(holder.claims.direction, holder.claims.forward, ceiling, 0.0, 2 * max(_WAIT - support, 0.0)),
         )
         stories = self._restarted(fresh, is_turned=False)
         if self._platform.reversible:

@@ -21,6 +21,7 @@ from kalman_ros.sensors.rates import GYRO, LONGEST_GAP
 SLIP_TIME = 4.0  # s
 _COURSE_AFTER = 0.6  # s without any measured motion, so that the order of the first messages does not matter
 _SLIDING = 0.25  # √s: the share of its way that a skidding base slides in one second, for each share of a turn
+_SKIDS = 0.1
 _DIRECTED = ("speed",)
 
 
@@ -136,7 +137,7 @@ def transition(
         skid = max(
             (1 - mean.item(term.source.scale) for term in turn.terms if term.source.scale is not None), default=0.0
         )
-        if skid > 0.1:
+        if skid > _SKIDS:
             sliding = (_SLIDING * skid * step.inputs["speed"].reading) ** 2 / dt
             whites[[index for name, index in platform.inputs.items() if name != "yaw_rate"]] += sliding
     used = state[:size].copy()

@@ -37,6 +37,8 @@ class Claims(NamedTuple):
     """The most that the log weight may be. With one, it is a challenger, which has yet to earn its place."""
     impatience: float = 0.0
     """The log weight that it loses each second while it blames the fixes, after a leap."""
+    due: float = 0.0
+    """The log weight that a challenger gains once a second fix has borne it out."""
 
 
 class Hypothesis(NamedTuple):

@@ -24,6 +24,7 @@ TAILS = 5.0
 _LEAST_WHITE = 0.02**2
 _OTHER_SOLUTION = 9.0  # a claim that changes by this factor is another kind of fix, as when RTK comes or goes
 _LEARNING_TIME = 60.0  # s: how fast the size of the error follows its restlessness
+_MOST_DRIFT = 6.0  # m: an error beyond this is multipath, which ends
 _MOST_LAG_DISTANCE = 5.0  # m
 _PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
 _ANTENNA_STDDEV = 0.3  # m
@@ -102,8 +103,9 @@ class Position(Observer):
         """A receiver whose error moves more than its size would suggest has a larger one, and a calm one a smaller."""
         if len(hypothesis.shares) == 1 or not (status.speed or status.velocity):
             return memory
-        pull = float(hypothesis.shares.dot(np.log(self.wander))) + FITTED.calm
-        most = min(max(math.log(FITTED.most**2 / memory.claim), 0.0), 5.0)
+        pull = float(hypothesis.shares.dot(np.log(self.wander))) + 1.0
+        pull *= 2.0 if pull > 0 else 1.0  # trouble comes faster than it goes
+        most = min(max(math.log(_MOST_DRIFT**2 / memory.claim), 0.0), 5.0)
         restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (
             not (status.resting or hypothesis.claims.impatience)
         )
@@ -129,7 +131,7 @@ class Position(Observer):
             fresh = self.wander * (FITTED.wander**2 * memory.drift * (1 - going * going))
             for state, rate in zip(self.multipath, self._slide, strict=True):
                 variances[:, rate] = fresh
-                variances[:, state] = fresh * (dt * reach / 3) + self.wander * (FITTED.jitter * memory.drift * dt)
+                variances[:, state] = fresh * (dt * reach / 3)
                 transition.noise[:, state, rate] = transition.noise[:, rate, state] = fresh * (reach / 2)
 
     def resize(self, transition: Transition, old: float, new: float) -> None:
@@ -217,9 +219,10 @@ class Position(Observer):
             values, rows, noise = values[seen], rows[seen], noise[seen][:, seen]
             names, measured_values = tuple(names[axis] for axis in seen), [measured_values[axis] for axis in seen]
         tails = TAILS if self.features.outlier_rejection else math.inf
-        scatter = 1 + (self.scatter - 1) * (
-            1 - 0.99 * min(_least_white(memory) / memory.noise, 1.0) * (memory.noise < memory.claim / 2)
-        )
+        # With motion to go by, a smooth receiver's trouble is a slide. Without, all that can be seen of it is scatter.
+        rough = memory.noise - 0.99 * min(_least_white(memory), memory.noise) * (memory.noise < memory.claim / 2)
+        rough = rough if status.speed or status.velocity else max(rough, memory.claim)
+        scatter = 1 + (self.scatter - 1) * (rough / memory.noise)
         held = () if status.speed or self._lag is None else (self._lag,)
         return Observed(
             Measurement(values, rows, noise, scatter, tails, held if memory.lag_prior else ()),

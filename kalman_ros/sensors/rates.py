@@ -15,7 +15,6 @@ SLOW = 0.15
 LONGEST_JOIN = 1.25
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a spike, unless it stays
 _MOST_SPIKES = 2
-MISSED = 1 / 12
 _FLAT_TIME = 0.2
 POSITIVE, NEGATIVE = 1, 2
 
@@ -115,7 +114,7 @@ def followed(
         smooth, spread, spikes = smooth + gain * residual, gain * noise, 0
     missed = 0.0
     if step is None or dt > LONGEST_GAP:
-        missed = law.agility * interval * interval * MISSED if interval > SLOW and (value or before) else 0.0
+        missed = law.agility * interval * interval / 12 if interval > SLOW and (value or before) else 0.0
         held = value if law.is_mean and interval < SLOW else (value + before) / 2
         step = held * dt if dt < LONGEST_GAP else before * LONGEST_GAP
     if change:

@@ -13,21 +13,15 @@ class Fitted:
     """The constants that `benchmarks/fit.py` fits to real drives."""
 
     wander: float = 0.03
-    """How fast a receiver's error usually moves, in its own standard deviations a second."""
+    """How fast a receiver's error usually slides, in its own standard deviations a second."""
     wander_time: float = 12.0
-    """Seconds for which it keeps moving one way."""
+    """Seconds for which it keeps sliding one way."""
     multipath_time: float = 15.0
-    """Seconds in which a small error of that kind fades."""
-    detail: float = 0.1
-    """The least white noise, as a share of the claimed error."""
-    most: float = 6.0
-    jitter: float = 0.0
-    blame: float = 10.0
-    calm: float = 1.0
+    """Seconds in which an error that has crept in fades."""
     dwell: float = 20.0
     """Seconds that a receiver stays in one regime."""
-    upset: float = 0.001
-    """How often the dead reckoning goes wrong, beside a change of regime."""
+    detail: float = 0.1
+    """The least white noise, as a share of the claimed error."""
 
 
 FITTED = Fitted()
@@ -48,13 +42,14 @@ class Regime(NamedTuple):
 
 _RECEIVER = (Regime(0.25, 1.0, 0.15, 0.0, 0.45), Regime(1.0, 1.0, 1.0, 0.0, 0.4))
 _REFLECTIONS = (Regime(4.0, 2.0, 1.0, 0.0, 0.12), Regime(16.0, 6.0, 1.0, 0.0, 0.03))
-_MOTION = (Regime(0.5, 1.0, 4.0, 0.03, 0.05), Regime(0.5, 1.0, 30.0, 1.0, 0.01))
+_MOTION = (Regime(0.5, 1.0, 3.0, 0.03, 0.05), Regime(0.5, 1.0, 12.0, 1.0, 0.01))
+_UPSET_SHARE = 0.1  # how much rarer measured motion goes wrong than free motion swerves
 _UPSET_DWELL, _MANOEUVRE_DWELL = 3.0, 5.0
 
 
-def coarseness(drift: float) -> int:
+def coarseness(drift: float, is_gps: bool) -> int:
     """Class a receiver by the variance of its drift: precise, good, or poor."""
-    return (drift > 0.3**2) + (drift > 1.2**2)
+    return (drift > 0.2**2) + (drift > (0.5 if is_gps else 2.0) ** 2)
 
 
 class Regimes:
@@ -72,7 +67,7 @@ class Regimes:
         self.upset = np.array([each.upset for _, each in rows])
         # Measured motion goes wrong seldom. Motion that is not measured changes all the time.
         free = np.array([each.share for _, each in rows])
-        upsets = [FITTED.upset / _MOTION[1].share / FITTED.blame**level for level in range(3)]
+        upsets = [_UPSET_SHARE / 10**level for level in range(3)]
         chances = [free, *(np.where(self.upset > 0, free * upset, free) for upset in upsets)]
         self._chances = [each / each.sum() for each in chances]
         self._dwells = (np.full(self.count, _MANOEUVRE_DWELL), np.where(self.upset > 0, _UPSET_DWELL, FITTED.dwell))
