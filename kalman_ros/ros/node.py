@@ -59,7 +59,8 @@ class KalmanNode(LifecycleNode):
         for sentence in unusable_overrides(self):
             warn(self, sentence)
         if self._config.autostart:
-            self.trigger_configure()
+            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+                raise InputError("it cannot start, for the reason logged above.")
             self.trigger_activate()
 
     def _tick(self) -> None:

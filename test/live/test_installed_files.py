@@ -53,3 +53,11 @@ def test_the_node_and_the_simulator_run_without_tf2_msgs(graph, tmp_path):
     estimates = graph.listen("gps/filtered", kinds.FIX)
     graph.wait(lambda: estimates)
     assert all("tf2_msgs is not installed" in process.output for process in processes)
+
+
+def test_a_broken_message_package_is_named_without_a_traceback(graph, tmp_path):
+    broken = without(["tf2_msgs.tf2_msgs_s__rosidl_typesupport_c"], tmp_path / "site")
+    node = graph.start(program("ros.main"), **broken)
+    assert node.popen.wait() == 2
+    assert "Cannot create the topics" in node.output
+    assert "tf2_msgs" in node.output
