@@ -28,8 +28,8 @@ _NAMES = {
 }
 _SIZES = {"angular_velocity": 3, "acceleration": 3, "orientation": 4}
 _NEEDS = {
-    "x": ("y",), "y": ("x",), "lat": ("lon",), "lon": ("lat",), "alt": ("lat",), "vx": ("vy",), "vy": ("vx",), "roll": ("pitch", "yaw"),
-    "pitch": ("roll", "yaw"),
+    "x": ("y",), "y": ("x",), "lat": ("lon",), "lon": ("lat",), "alt": ("lat",), "vx": ("vy",), "vy": ("vx",),
+    "roll": ("pitch", "yaw"), "pitch": ("roll", "yaw"),
 }  # fmt: skip
 _RIVALS = {"orientation": _ANGLES, "angular_velocity": ("yaw_rate",), "value": (*_TWIST, "acceleration")}
 _FOLLOWERS = {"vx": "speed", "vy": "speed"}  # a model with no heading takes the speed as these

@@ -105,3 +105,15 @@ def test_tune_takes_no_gain_of_the_wheels_that_the_fixes_pay_for(of_fixes, is_ta
         return Score(np.full(3, 1000 * wheels + 100 * gps), np.full(3, 1100), {"wheels": wheels, "gps": gps}, {}, {})
 
     assert _is_worth_it(score(2.4, 0.85), score(3.5, of_fixes)) == is_taken
+
+
+def test_tune_writes_a_learned_scale_and_sign_even_if_no_noise_is_worth_changing(kalman_ros, tmp_path):
+    rates = {"odometry_rate": 5.0, "imu_rate": 5.0, "gps_rate": 1.0, "command_rate": 0.0}
+    write_drive(tmp_path / "bag", scenario(wheel_scale=1.08, gps_noise=0.2, gps_drift=0.0, duration=40, **rates), ["gyro-sign"])
+    memory = f"calibration_file={tmp_path / 'learned.yaml'}"
+    outcome = kalman_ros("tune", tmp_path / "bag", "--set", memory, "-o", tmp_path / "robot.yaml")
+    tuned = read_parameters(tmp_path / "robot.yaml")
+    assert tuned["sensors.wheels.scale"] == pytest.approx(1 / 1.08, abs=0.015)
+    assert tuned["sensors.imu.yaw_rate_scale"] == -1
+    assert "Wrote what was learned" in outcome.out
+    assert kalman_ros("check", tmp_path / "bag", "-c", tmp_path / "robot.yaml").status == 0

@@ -10,11 +10,12 @@ import numpy as np
 
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.errors import InputError
-from kalman_ros.estimator.estimate import Estimate
+from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.maths import Array
 from kalman_ros.sensors.position import DEFAULT_GPS_STDDEV, LEAST_DRIFT_SHARE
 from kalman_ros.sensors.records import FUSED, Record
 from kalman_ros.tools.scoring import Scorer
+from kalman_ros.tools.tune.calibration import as_parameters
 from kalman_ros.tools.tune.trial import Trials
 
 _LEAST_READINGS = 100
@@ -71,18 +72,18 @@ def first_look(trials: Trials) -> FirstLook:
             reported = record.readings.get(part.quantity, record.readings.get("x", (0.0, None)))[1]
             series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
 
-    last, scorer = trials.replay({}, False, add)
+    estimator = Estimator(trials.config({}), trials.recording.route)
+    last, scorer = trials.replay(estimator, False, add)
     if last is None or not series:
         raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
-    look = FirstLook()
     is_slow = any(
         quantity in _RATES and np.median(np.diff(values[::4], prepend=values[0])) > _DENSE_INTERVAL
         for (_, quantity), values in series.items()
     )
+    look = FirstLook(as_parameters(estimator, last, is_slow))
     for name, sensor in trials.recording.config.sensors.items():
         rows = {quantity: np.reshape(values, (-1, 4)) for (owner, quantity), values in series.items() if owner == name}
         rows = {quantity: table for quantity, table in rows.items() if len(table) >= _LEAST_READINGS}
-        _calibrate(look, name, sensor, last, is_slow)
         if not rows:
             look.kept.append(f"sensors.{name}: it has under {_LEAST_READINGS} readings to fit.")
         elif sensor.type == "gps":
@@ -96,17 +97,6 @@ def first_look(trials: Trials) -> FirstLook:
             lowest = value if is_slow or noise in ("position", "yaw") else value / _CALMEST
             look.knobs.append(Knob(f"process_noise.{noise}", value, lowest=lowest))
     return look
-
-
-def _calibrate(look: FirstLook, name: str, sensor: SensorConfig, last: Estimate, is_slow: bool) -> None:
-    # Slow samples of a turn miss most of it, and what is learned from them is not the sensor's calibration.
-    for setting in ("scale", "lag") if is_slow else ("scale", "lag", "yaw_rate_scale", "yaw_rate_bias"):
-        if f"{name}_{setting}" in last.names:
-            state, old = last.names.index(f"{name}_{setting}"), getattr(sensor, setting)
-            value, stddev = float(last.mean[state]), math.sqrt(max(last.covariance[state, state], 1e-12))
-            is_factor = setting.endswith("scale")
-            if abs(value - (1.0 if is_factor else old)) > 3 * stddev:
-                look.calibration[f"sensors.{name}.{setting}"] = float(f"{value * old if is_factor else value:.5g}")
 
 
 def _white_knobs(look: FirstLook, name: str, use: tuple[str, ...], rows: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from kalman_ros.config.file import format_parameters
 from kalman_ros.config.parse import parameters, parse_config
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.formats.signature import signed
+from kalman_ros.remembering import Keeper
 from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.tables import text_table
@@ -39,9 +40,13 @@ def tune(
         if fitted != measured and not _is_worth_it(before, after):
             fitted, (after,) = measured, team.score([measured], whole=True)
             kept = [*look.kept, "the process noise, and all else that is searched: its best values failed on the rest."]
-    if not _is_worth_it(before, after):
-        fitted, after = {}, before
-        kept = ["everything: the fitted values did no better than what the filter learns as it runs."]
+        if not _is_worth_it(before, after):
+            fitted, (after,) = look.calibration, team.score([look.calibration], whole=True)
+            kept = ["all noise: the fitted values did no better than what the filter learns as it runs."]
+            # By the rest of the bag the filter has learned its calibration anyway, so that need show no gain there.
+            if not (fitted and _is_worth_it(before, after, least_gain=-_TOLERATED_SENSOR_LOSS)):
+                fitted, after = {}, before
+                kept = ["everything: the fitted values did no better than what the filter learns as it runs."]
     comparison = _comparison(before, after)
     heading = [
         f"Fitted by kalman-ros tune to the first {FIT_SHARE:.0%} of {recording.bag.path.absolute().name}. On the rest:",
@@ -59,19 +64,31 @@ def tune(
             "\n".join(f"Kept {reason}" for reason in kept),
             f"On the last {1 - FIT_SHARE:.0%} of the bag, which was not fitted:\n{comparison}",
             f"Wrote {output}.",
+            _save_calibration(trials, fitted),
         )
         if block
     )
 
 
-def _is_worth_it(before: Score, after: Score) -> bool:
+def _save_calibration(trials: Trials, fitted: dict[str, Any]) -> str:
+    """Learn from the whole bag with the new parameters, as the node would. Some of that has no parameter."""
+    if not trials.recording.config.calibration_file:
+        return ""
+    keeper = Keeper(trials.config(fitted), trials.recording.route)
+    trials.replay(keeper.estimator, True, lambda _: None)
+    if failure := keeper.save():
+        return f"warning: {failure}"
+    return f"Wrote what was learned to {keeper.path}." if keeper.has_saved else f"Left {keeper.path} as it was."
+
+
+def _is_worth_it(before: Score, after: Score, least_gain: float = _LEAST_GAIN) -> bool:
     """The rest of the bag has a veto: it never chooses between values, only whether to take them."""
     if any(
         after.by_sensor.get(name, -math.inf) < old - _TOLERATED_SENSOR_LOSS for name, old in before.by_sensor.items()
     ):
         return False
     gain = (after.log_likelihood[2] - before.log_likelihood[2]) / max(after.readings[2], 1)
-    return bool(gain >= _LEAST_GAIN) and all(
+    return bool(gain >= least_gain) and all(
         new["inside_95"] >= min(old["inside_95"], _HONEST) and new["rmse"] <= _TOLERATED_LOSS * old["rmse"]
         for old, new in ((before.held_out, after.held_out), (before.overall, after.overall))
         if old and new
@@ -93,9 +110,9 @@ def _parameter_file(recording: Recording, fitted: dict[str, Any], heading: list[
     written, comments = {}, {}
     for key, owner, attribute, rule in parameters(config):
         if key in values:
-            written[key] = (
-                str(Path(config.track).absolute()) if key == "track" and config.track else getattr(owner, attribute)
-            )
+            value = getattr(owner, attribute)
+            is_path = key in ("track", "calibration_file") and value
+            written[key] = str(Path(value).expanduser().absolute()) if is_path else value
         if key in fitted:
             if not isinstance(fitted[key], list):
                 written[key] = fitted[key]

@@ -36,11 +36,15 @@ def _score(changes: Mapping[str, Any], whole: bool) -> Score:
 class Workers:
     def __init__(self, pool: Any, progress: Any) -> None:
         self._pool, self._progress = pool, progress
+        self._known: dict[str, Score] = {}
 
     def score(self, candidates: list[dict[str, Any]], whole: bool = False) -> list[Score]:
-        scores: list[Score] = self._pool.starmap(_score, [(changes, whole) for changes in candidates], 1)
+        """A search often looks back at where it has been, so nothing is replayed twice."""
+        keys = [repr((sorted(changes.items()), whole)) for changes in candidates]
+        new = {key: (changes, whole) for key, changes in zip(keys, candidates, strict=True) if key not in self._known}
+        self._known.update(zip(new, self._pool.starmap(_score, new.values(), 1), strict=True))
         self._progress.update()
-        return scores
+        return [self._known[key] for key in keys]
 
 
 @contextmanager
@@ -85,5 +89,6 @@ def search(team: Workers, fixed: Mapping[str, Any], knobs: list[Knob], best: Sco
                     math.inf if other.key.startswith(owner) else at for other, at in zip(knobs, settled_at, strict=True)
                 ]
             else:
-                settled_at[index] = factor
+                is_flat = all(abs((each.fit - best.fit).sum()) < _CLEAR_GAIN for each in scores)
+                settled_at[index] = 1.0 if is_flat else factor  # a finer step would show still less
     return knobs

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.config.parse import parse_config
+from kalman_ros.config.schema import Config
 from kalman_ros.estimator.decoders import attach_decoders
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
@@ -23,7 +24,7 @@ from kalman_ros.tools.scoring import Scorer
 
 FIT_SHARE = 0.6
 _DEGREES_OF_FREEDOM = 30.0  # nearly Gaussian, but one wild residual cannot decide the fit
-_TICK_RATE = 5.0
+_TICK_RATE = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,15 @@ class Trials:
     def fit_seconds(self) -> float:
         return FIT_SHARE * (self.recording.bag.end_ns - self.recording.bag.start_ns) / 1e9
 
+    def config(self, changes: Mapping[str, Any]) -> Config:
+        values = {**self.recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0}
+        return parse_config(values, add_usual_sensors=False)
+
     def replay(
-        self, changes: Mapping[str, Any], whole: bool, listener: Callable[[Record], None]
+        self, estimator: Estimator, whole: bool, listener: Callable[[Record], None]
     ) -> tuple[Estimate | None, Scorer | None]:
         """Replay the fitted part, or the whole bag. Return the last estimate, and the errors if they are known."""
         recording = self.recording
-        config = parse_config(
-            {**recording.values, **changes, "rate": _TICK_RATE if self.truth else 1.0}, add_usual_sensors=False
-        )
-        estimator = Estimator(config, recording.route)
         attach_decoders(estimator, recording.find_decoder)
         estimator.listeners.append(listener)
         scorer = Scorer(*self.truth, estimator) if self.truth else None
@@ -88,7 +89,7 @@ class Trials:
                     rest_sums[record.sensor] += value
                     rest_counts[record.sensor] += 1
 
-        _, scorer = self.replay(changes, whole, add)
+        _, scorer = self.replay(Estimator(self.config(changes), self.recording.route), whole, add)
         held_out: dict[str, float] = {}
         overall: dict[str, float] = {}
         if scorer is not None:
