@@ -1,6 +1,8 @@
 """Correcting the bank with a user's sensor, and deciding when the robot must be placed from it instead."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -37,17 +39,17 @@ class Recent(NamedTuple):
 def fused(parts: Parts, state: State, index: int, record: Record) -> State:
     """Fuse each reading of one message. A failure of the user's class costs that reading, and nothing more."""
     assert isinstance(record.context, tuple)
-    outcomes = []
+    outcomes, latest = [], None
     for reading in record.context:
         one = record.blank_copy()
         one.readings, one.context = reading.measured, reading
-        try:
-            state = _fused(parts, state, index, one, reading is record.context[-1])
-        except Failure as failure:
-            one.verdict, one.reason, one.details = INVALID, "own_failed", failure.details
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            one.verdict, one.reason, one.details = INVALID, "own_failed", Failure("predict", error).details
         outcomes.append(one)
+        with _guarding(one):
+            state, free, is_needed = _fused(parts, state, index, one)
+            latest = (one, free, is_needed) if free else latest
+    if latest is not None:
+        with _guarding(latest[0]):
+            state = _reviewed(parts, state, index, *latest)
     shown = min(outcomes, key=lambda one: (FUSED, REJECTED, INVALID).index(one.verdict))
     record.verdict, record.xy = shown.verdict, shown.xy
     record.parts.extend(shown.parts)
@@ -55,17 +57,27 @@ def fused(parts: Parts, state: State, index: int, record: Record) -> State:
     return state
 
 
+@contextmanager
+def _guarding(record: Record) -> Iterator[None]:
+    try:
+        yield
+    except (Failure, ArithmeticError, np.linalg.LinAlgError) as error:
+        failure = error if isinstance(error, Failure) else Failure("predict", error)
+        record.verdict, record.reason, record.details = INVALID, "own_failed", failure.details
+
+
 def _recent(memory: Memory) -> Recent:
     return memory.kept if isinstance(memory.kept, Recent) else Recent()
 
 
-def _fused(parts: Parts, state: State, index: int, record: Record, is_last: bool) -> State:
+def _fused(parts: Parts, state: State, index: int, record: Record) -> tuple[State, list[int], bool]:
+    """Also return the states of the pose that the reading sees, and whether they must first be placed."""
     observer, memory, best, platform = parts.observers[index], state.memories[index], state.bank[0], parts.platform
     assert isinstance(observer, OwnObserver) and isinstance(record.context, Reading)
     measurement = observer.measure(best, record, memory, state.status).measurement
     free = _seen_states(parts, measurement)
     if not free:
-        return observe(parts, state, index, record)
+        return observe(parts, state, index, record), free, False
     white, recent = observer.variances(record.context, memory), _recent(memory)
     glimpse = Glimpse(
         state.time, observer, record.context, best.mean, state.status, best.claims.direction, white, measurement.rows
@@ -81,13 +93,19 @@ def _fused(parts: Parts, state: State, index: int, record: Record, is_last: bool
     strikes = max(recent.strikes + (1.0 if is_needed or record.verdict != FUSED else -_FORGIVEN), 0.0)
     since = min(recent.since, state.time) if strikes else math.inf
     kept = Recent((*recent.glimpses[1 - _MOST_GLIMPSES :], glimpse), strikes, since)
-    state = remembering(state, index, state.memories[index]._replace(kept=kept))
-    if not is_last:  # the rest of the message will help to place it
-        return state
+    return remembering(state, index, state.memories[index]._replace(kept=kept)), free, is_needed
+
+
+def _reviewed(parts: Parts, state: State, index: int, record: Record, free: list[int], is_needed: bool) -> State:
+    """Place the robot, if that is called for now that the whole message is in."""
+    glimpses, strikes, since = _recent(state.memories[index])
     if is_needed:
         since = min(_recent(each).since for each in state.memories)
         return _started(parts, state, _glimpses(state, since), free, state.time - since)
-    is_lost = strikes >= (_SPARSE_STRIKES if observer.is_sparse else _STRIKES) and state.time - since >= _PATIENCE
+    is_lost = (
+        strikes >= (_SPARSE_STRIKES if glimpses[-1].observer.is_sparse else _STRIKES)
+        and state.time - since >= _PATIENCE
+    )
     if is_lost and not _is_borne_out(parts, state):
         return _recovered(parts, state, _glimpses(state, since), free, record)
     return state

@@ -29,4 +29,7 @@ def _run(arguments: Sequence[str]) -> None:
         node = KalmanNode()
         gc.freeze()  # so that a full collection need not walk every imported module in the middle of a tick
         gc.set_threshold(20_000)  # a tick makes many tuples and no cycles
-        spin(node)
+        try:
+            spin(node)
+        finally:
+            node.save_calibration()

@@ -1,5 +1,6 @@
 """The managed node: a thin shell round the estimator."""
 
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import RLock
@@ -13,11 +14,12 @@ from kalman_ros.config.load import load_route
 from kalman_ros.config.parse import configures_sensors, parse_config
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.errors import InputError
-from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.estimator.decoders import attach_decoders
 from kalman_ros.formats.text import printable
 from kalman_ros.formats.wire import messages as kinds
+from kalman_ros.remembering import Keeper
 from kalman_ros.ros import parameters
-from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.interfaces import decoder_of, find_interface
 from kalman_ros.ros.log import inform, warn
 from kalman_ros.ros.loop import Loop
 from kalman_ros.ros.qos import unusable_overrides
@@ -40,7 +42,7 @@ class KalmanNode(LifecycleNode):
         self._config = parse_config(values)
         self._has_default_sensors = not configures_sensors(values)
         self._route = load_route(self._config)
-        self._estimator = Estimator(self._config, self._route)
+        self._start_estimator()
         self._filter_lock = RLock()
         self._loop: Loop | None = None
         self._active = False
@@ -63,6 +65,16 @@ class KalmanNode(LifecycleNode):
                 raise InputError("it cannot start, for the reason logged above.")
             self.trigger_activate()
 
+    def _start_estimator(self) -> None:
+        self._keeper = Keeper(self._config, self._route)
+        self._estimator = self._keeper.estimator
+        attach_decoders(self._estimator, decoder_of)
+
+    def save_calibration(self) -> None:
+        with self._filter_lock:
+            if failure := self._keeper.save():
+                warn(self, failure)
+
     def _tick(self) -> None:
         with self._filter_lock:
             if self._loop is not None and self._active:
@@ -79,6 +91,7 @@ class KalmanNode(LifecycleNode):
         with self._filter_lock:
             if self._loop is not None:
                 self._loop.keep_house(self._active)
+            self._keeper.keep_up(time.monotonic())
 
     def _on_parameters(self, changes: Sequence[Any]) -> Any:
         try:
@@ -117,7 +130,8 @@ class KalmanNode(LifecycleNode):
             if self._loop is not None:
                 self._loop.close()
             self._loop, self._active = None, False
-            self._estimator = Estimator(self._config, self._route)
+            self.save_calibration()
+            self._start_estimator()
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: Any) -> Any:

@@ -7,6 +7,7 @@ from kalman_ros.config.file import is_mixed_list, read_parameters
 from kalman_ros.config.load import blaming, load_route, load_values
 from kalman_ros.config.parse import parse_config
 from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.remembering import Keeper
 
 
 def check_parameters(path: Path | None, settings: Sequence[str]) -> list[str]:
@@ -21,3 +22,9 @@ def check_parameters(path: Path | None, settings: Sequence[str]) -> list[str]:
         for key, value in (read_parameters(path) if path else {}).items()
         if is_mixed_list(value)
     ]
+
+
+def check_calibration_file(path: Path | None, settings: Sequence[str]) -> list[str]:
+    """Return why the node would not start from it."""
+    config = parse_config(load_values(path, settings)[0])
+    return Keeper(config, load_route(config)).estimator.problems.texts() if config.calibration_file else []

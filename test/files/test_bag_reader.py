@@ -193,7 +193,7 @@ def test_ros_1_messages_become_ros_2_messages(tmp_path):
     assert (distance.header.stamp.sec, distance.range, distance.variance) == (5, 2.5, 0)
     (transform,) = ROS2.deserialize_cdr(transforms, "tf2_msgs/msg/TFMessage").transforms
     assert (transform.header.frame_id, transform.transform.translation.y) == ("map", 2)
-    assert short == unknown == b""
+    assert (short, unknown) == (b"", b"\0\1\0\0\1")  # a type of the user's own is converted by its definition
 
 
 @pytest.fixture

@@ -84,3 +84,7 @@ class NoPrediction(Sensor):
 
 class LooseName(Wall):
     quantities = "range"
+
+
+class AcmeLandmarks(Landmarks):
+    message_type = "acme/msg/Sights"

@@ -104,14 +104,16 @@ def _example(arguments: Namespace) -> int:
 
 
 def _check(arguments: Namespace) -> int:
-    from kalman_ros.tools.check_parameters import check_parameters
+    from kalman_ros.tools.check_parameters import check_calibration_file, check_parameters
     from kalman_ros.tools.cli.summary import check_summary
     from kalman_ros.tools.findings import Finding
 
     if arguments.bag is None and arguments.config is None:
         raise InputError("check needs a bag or a log, a parameter file (-c), or both.")
     findings = [Finding(text) for text in check_parameters(arguments.config, arguments.set)]
-    if arguments.bag is not None:
+    if arguments.bag is None:
+        findings += map(Finding, check_calibration_file(arguments.config, arguments.set))
+    else:
         from kalman_ros.tools.check import check_recording
 
         with _recording(arguments) as recording:
