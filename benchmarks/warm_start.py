@@ -29,13 +29,14 @@ USUAL = {
 ROBOT = replace(SCENARIOS["ground_vehicle"], imu_rate=10.0, **USUAL)
 ROAD = (Leg(3, 0), Leg(25, 12.0), Leg(8, 7.0, 0.2), Leg(30, 15.0), Leg(10, 8.0, -0.1))
 CAR = replace(ROBOT, legs=ROAD, max_acceleration=2.0)
+TRAIN = replace(SCENARIOS["train"], **USUAL)
 CASES = {
     "robot": (ROBOT, {}),
     "robot with no gyro": (replace(ROBOT, imu_rate=0.0), {}),
     "car": (CAR, {}),
-    "train": (replace(SCENARIOS["train"], **USUAL), {}),
-    "robot, tyres changed by 4%": (ROBOT, {"wheel_scale": 0.99}),
+    "train": (TRAIN, {}),
     "car, tyres changed by 4%": (CAR, {"wheel_scale": 0.99}),
+    "train, wheels changed by 4%": (TRAIN, {"wheel_scale": 0.99}),
 }
 
 

@@ -14,8 +14,8 @@ from kalman_ros.geo.route import Route
 
 SOURCE = "calibration_file"
 SAVING_INTERVAL = 30.0  # s
-# A learned value counts from these, so it means something else once one of them has changed.
-_DEFINING = ("type", "topic", "scale", "yaw_rate_scale", "yaw_offset", "offset", "rotation")
+# A learned value counts from these, or would overrule them, so it is void once one of them has changed.
+_DEFINING = ("type", "topic", "scale", "yaw_rate_scale", "yaw_rate_bias", "yaw_offset", "lag", "offset", "rotation")
 
 
 class Keeper:
@@ -37,7 +37,7 @@ class Keeper:
 
     def _checked(self, stored: Stored) -> Learned:
         config, bounds = self.estimator.config, limits(self.estimator.parts)
-        if stored.model != config.model:
+        if stored.model.lower() != config.model.lower():
             raise InputError(f"{self.path}: it is for the model {stored.model}, not {config.model}")
         for name, then in stored.sensors.items():
             if name not in config.sensors:

@@ -16,6 +16,7 @@ from kalman_ros.formats.wire.encode import encode
 from kalman_ros.sensors.gps import DatumMoved
 from kalman_ros.sensors.observer import NEVER
 from kalman_ros.sensors.own import OwnSensor, Parsed
+from kalman_ros.sensors.own_class import ClassName
 from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 
 # The messages are of our own making, so these would send the user to mend a driver that does not exist.
@@ -38,7 +39,7 @@ class Estimator:
         elif isinstance(parameters, Mapping | None):
             sections = list(node_sections(dict(parameters or {})).values())
             source, values = None, flatten(sections[0] or {} if len(sections) == 1 else parameters or {})
-            values = {key: os.fspath(each) if isinstance(each, os.PathLike) else each for key, each in values.items()}
+            values = {key: _as_parameter(key, value) for key, value in values.items()}
         else:
             raise InputError(f"parameters must be a path or a dict, not {parameters!r:.60}.")
         with blaming(source):
@@ -135,6 +136,12 @@ class Estimator:
             if source == COMMAND and problem.count > before.get(code, 0):
                 return Outcome(INVALID if code == "not_finite" else REJECTED, problem.text)
         return Outcome(FUSED)
+
+
+def _as_parameter(key: str, value: object) -> object:
+    if isinstance(value, type) and key.endswith(".type"):
+        return ClassName.of(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _checked_time(time: object) -> float:

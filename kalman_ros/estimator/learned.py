@@ -12,7 +12,7 @@ from kalman_ros.sensors.rates import Source
 Learned = Mapping[str, tuple[float, float]]
 """Each value by name, with its standard deviation. That is zero for factors and noises, which have none."""
 _SETTLED = 50  # readings
-_CHANGE = 1 / 3
+_CHANGE = 0.5
 """The share of its usual doubt that a remembered value keeps, since a tyre may have been changed meanwhile."""
 _LATE_PRIOR = 0.15  # s or m: the usual doubt of a lag or a lever arm, which is opened to learning only on the move
 _WILDEST = 40.0  # times that doubt

@@ -30,7 +30,7 @@ def read_calibration(path: Path) -> Stored:
     tree = load_yaml(path)
     if not isinstance(tree, dict) or "version" not in tree:
         raise InputError(f"{path}: this is not a calibration file, or it is damaged.")
-    if tree["version"] != VERSION:
+    if str(tree["version"]) != str(VERSION):
         raise InputError(f"{path}: its version is {tree['version']!r:.20}, and this release reads {VERSION}.")
     model, sensors, values = (tree.get(key) for key in ("model", "sensors", "values"))
     is_whole = isinstance(sensors, dict) and all(isinstance(each, dict) for each in sensors.values())
@@ -41,9 +41,10 @@ def read_calibration(path: Path) -> Stored:
 
 def _pair(path: Path, name: str, entry: object) -> tuple[float, float]:
     if isinstance(entry, dict) and entry.keys() <= {"value", "stddev"}:
-        value, stddev = entry.get("value"), entry.get("stddev", 0.0)
-        if type(value) in (int, float) and type(stddev) in (int, float) and math.isfinite(value + stddev):
-            return float(value or 0.0), abs(float(stddev))
+        with suppress(ValueError):
+            value, stddev = float(str(entry.get("value"))), abs(float(str(entry.get("stddev", 0.0))))
+            if math.isfinite(value + stddev):
+                return value, stddev
     raise InputError(f"{path}: it is damaged: {name:.60} must be like {{value: 1.0, stddev: 0.01}}.")
 
 

@@ -83,7 +83,10 @@ class Diagnostics:
             for index in range(len(estimate.platform.own_names), len(estimate.names)):
                 stddev = math.sqrt(max(estimate.covariance[index, index], 0.0))
                 values[estimate.names[index]] = f"{estimate.mean[index]:.4f} ± {stddev:.4f}"
-        lost_fixes = status == "dead reckoning" and self._transforms.sensor_in_map() is not None
+        in_map = self._transforms.sensor_in_map()
+        lost_fixes = status == "dead reckoning" and bool(
+            in_map and not self._estimator.channels[in_map].sensor.is_sparse
+        )
         return self._status(
             "filter", status + "." * bool(problems), problems, values, status == "waiting" or lost_fixes
         )

@@ -101,6 +101,8 @@ class Inbox:
             wrong = bool(found) and source.kind not in found
             if not wrong and source.sensor is None and (source.received or self.is_optional(source)):
                 continue  # commands come and go
+            if found and not wrong and source.sensor and self._estimator.channels[source.sensor].sensor.is_sparse:
+                continue
             topic = self._node.resolve_topic_name(source.topic)
             hint = similar_topic_hint(topic, source.types, self._others_topics())
             key = f"sensors.{source.sensor}.topic" if source.sensor else "command.topic"

@@ -36,6 +36,6 @@ class BeaconRange(Sensor):
         return {"x": (pose.x - x) / distance, "y": (pose.y - y) / distance, "z": (pose.z - z) / distance, "bias": 1.0}
 
     def _place(self, beacon: str) -> tuple[float, ...]:
-        if beacon not in self._places:
+        if (name := str(beacon)) not in self._places:  # a number will do for a name
             raise LookupError(f"the beacon {beacon!r} is not in the parameter `beacons`")
-        return self._places[beacon]
+        return self._places[name]

@@ -46,7 +46,8 @@ class OwnSensor(Sensor[Parsed]):
 
     @property
     def is_global(self) -> bool:
-        return self._observer.sees_position
+        """Only a reading can show what the class depends on. Until then, take it for one that places the robot."""
+        return bool(self.platform.position_states) and self._observer.sees_position is not False
 
     def parse(self, message: Any) -> Parsed:
         """Read a ROS message, or anything with its fields."""
@@ -105,5 +106,9 @@ class OwnSensor(Sensor[Parsed]):
             raise Invalid("not_finite" if is_absurd else "own_skipped")
         record.readings.update(usable[0].measured)
         record.context = tuple(usable)
-        if self.is_global and self.surroundings.datum is not None and self.surroundings.datum_is_automatic:
+        if (
+            self._observer.sees_position
+            and self.surroundings.datum is not None
+            and self.surroundings.datum_is_automatic
+        ):
             self.report("own_without_datum")

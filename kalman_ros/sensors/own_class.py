@@ -17,6 +17,18 @@ ABOUT_A_READING = ("stddev", "stamp", "frame")
 _SHARED_PARAMETERS = ("type", "topic", "use", "stddev", "gate", "offset", "rotation")
 
 
+class ClassName(str):
+    """A `type` that a Python program gave as the class itself, which need not be importable."""
+
+    kind: type
+
+    @classmethod
+    def of(cls, kind: type) -> "ClassName":
+        name = cls(f"{kind.__module__}:{kind.__name__}")
+        name.kind = kind
+        return name
+
+
 def cause_of(error: BaseException) -> str:
     return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{str(error)[:200].rstrip('.')}"
 
@@ -26,7 +38,8 @@ def make_sensor(name: str, settings: SensorConfig) -> Sensor:
     module, _, attribute = settings.type.partition(":")
     key = f"sensors.{name}"
     try:
-        kind = getattr(importlib.import_module(module), attribute)
+        given = settings.type
+        kind = given.kind if isinstance(given, ClassName) else getattr(importlib.import_module(module), attribute)
         if not (isinstance(kind, type) and issubclass(kind, Sensor)):
             raise InputError("it is not a subclass of kalman_ros.Sensor")
         sensor: Sensor = kind(**_arguments(kind, key, vars(settings.own)))

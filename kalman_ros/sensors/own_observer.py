@@ -53,7 +53,8 @@ class OwnObserver(Observer):
         self, name: str, settings: SensorConfig, rig: Rig, use: tuple[str, ...], users: interface.Sensor
     ) -> None:
         super().__init__(name, settings, rig, use)
-        self._users, self.is_sparse, self.sees_position = users, bool(users.is_sparse), False
+        self._users, self.is_sparse = users, bool(users.is_sparse)
+        self.sees_position: bool | None = None
         self.calibrations = {
             key: rig.layout.add(f"{name}_{key}", Calibration(each.mean, each.stddev, each.wander, lasting=each.lasting))
             for key, each in calibrations(users).items()
@@ -77,8 +78,8 @@ class OwnObserver(Observer):
             return self._latest[2]
         residual, rows = self._linearised(reading, mean, status, direction)
         noise = np.diag(self.variances(reading, memory))
-        if rows[:, self.platform.position_states].any():
-            self.sees_position = True
+        self.sees_position = bool(self.sees_position or rows[:, self.platform.position_states].any())
+        if self.sees_position:
             noise += self._curvature(reading, hypothesis, status, residual)
         measured = [value for value, _ in reading.measured.values()]
         observed = Observed(Measurement(residual, rows, noise), tuple(reading.measured), measured)

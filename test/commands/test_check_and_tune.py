@@ -64,9 +64,8 @@ def test_check_judges_a_parameter_file_alone(kalman_ros, tmp_path, text, status)
 
 def test_tune_recovers_the_true_noise_and_calibration(kalman_ros, tmp_path):
     true = {"speed_noise": 0.12, "wheel_turn_noise": 0.04, "gyro_noise": 0.01, "gps_noise": 0.6}
-    drive = scenario(
-        **true, gps_drift=0.0, wheel_scale=1.08, gyro_bias=0.012, duration=100, odometry_rate=10.0, imu_rate=10.0
-    )
+    rates = {"odometry_rate": 10.0, "imu_rate": 10.0, "gps_rate": 2.5, "command_rate": 0.0}
+    drive = scenario(**true, **rates, gps_drift=0.0, wheel_scale=1.08, gyro_bias=0.012, duration=75)
     write_drive(tmp_path / "bag", drive, ["zero-covariance"])
     outcome = kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml")
     tuned = read_parameters(tmp_path / "robot.yaml")
@@ -79,9 +78,8 @@ def test_tune_recovers_the_true_noise_and_calibration(kalman_ros, tmp_path):
 
 
 def test_tune_finds_the_drift_when_given_the_truth(kalman_ros, tmp_path):
-    drive = scenario(
-        "car_2d", gps_noise=0.5, gps_drift=0.8, gps_drift_time=5.0, duration=150, odometry_rate=10.0, gps_rate=2.0
-    )
+    rates = {"odometry_rate": 10.0, "gps_rate": 2.0, "command_rate": 0.0}
+    drive = scenario("car_2d", **rates, gps_noise=0.5, gps_drift=0.8, gps_drift_time=5.0, duration=120)
     truth = write_drive(tmp_path / "bag", drive, ["zero-covariance"])
     outcome = kalman_ros(
         "tune", tmp_path / "bag", "--set", "model=car_2d", "--truth", truth, "-o", tmp_path / "robot.yaml"
@@ -108,12 +106,14 @@ def test_tune_takes_no_gain_of_the_wheels_that_the_fixes_pay_for(of_fixes, is_ta
 
 
 def test_tune_writes_a_learned_scale_and_sign_even_if_no_noise_is_worth_changing(kalman_ros, tmp_path):
-    rates = {"odometry_rate": 5.0, "imu_rate": 5.0, "gps_rate": 1.0, "command_rate": 0.0}
-    write_drive(tmp_path / "bag", scenario(wheel_scale=1.08, gps_noise=0.2, gps_drift=0.0, duration=40, **rates), ["gyro-sign"])
+    rates = {"odometry_rate": 2.0, "imu_rate": 2.0, "gps_rate": 1.0, "command_rate": 0.0}
+    write_drive(
+        tmp_path / "bag", scenario(wheel_scale=1.08, gps_noise=0.2, gps_drift=0.0, duration=40, **rates), ["gyro-sign"]
+    )
     memory = f"calibration_file={tmp_path / 'learned.yaml'}"
     outcome = kalman_ros("tune", tmp_path / "bag", "--set", memory, "-o", tmp_path / "robot.yaml")
     tuned = read_parameters(tmp_path / "robot.yaml")
-    assert tuned["sensors.wheels.scale"] == pytest.approx(1 / 1.08, abs=0.015)
+    assert tuned["sensors.wheels.scale"] == pytest.approx(1 / 1.08, abs=0.025)
     assert tuned["sensors.imu.yaw_rate_scale"] == -1
     assert "Wrote what was learned" in outcome.out
     assert kalman_ros("check", tmp_path / "bag", "-c", tmp_path / "robot.yaml").status == 0

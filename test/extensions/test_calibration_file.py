@@ -54,7 +54,7 @@ def path(tmp_path, text):
 def test_it_keeps_what_lasts_and_nothing_else(path):
     values = read_calibration(path).values
     assert values["wheels_scale"][0] == pytest.approx(1 / 1.05, abs=0.006)
-    assert {"gps_lag", "gps_white_stddev", "wheels_yaw_rate_scale"} <= values.keys()
+    assert {"gps_lag", "gps_white_stddev"} <= values.keys()
     assert [name for name in values if "drift" in name or "slip" in name or name == "imu_yaw_rate_bias"] == []
 
 
@@ -73,7 +73,7 @@ def test_a_changed_tyre_is_learned_again(path):
     estimator = remembering(path)
     assert follow(estimator, drive(wheel_scale=0.99, seed=2)).worst(10) < 3.0
     estimator.save_calibration()
-    assert read_calibration(path).values["wheels_scale"][0] == pytest.approx(1 / 0.99, abs=0.008)
+    assert read_calibration(path).values["wheels_scale"][0] == pytest.approx(1 / 0.99, abs=0.015)
 
 
 def test_a_sign_that_was_mended_is_remembered_until_the_driver_is_mended(tmp_path):

@@ -228,3 +228,12 @@ def test_a_wrong_class_or_parameter_is_refused_at_the_start(settings, cause):
 def test_a_wrong_reading_is_refused(values, cause):
     with pytest.raises(InputError, match=cause):
         Estimator({"sensors": {"uwb": UWB}}).add("uwb", 0.0, **values)
+
+
+def test_with_a_datum_it_waits_for_its_beacons_and_beside_a_receiver_it_asks_for_one():
+    waiting = Estimator({"datum": DATUM, "sensors": {**WHEELS, "uwb": UWB}})
+    waiting.add("wheels", 0.0, speed=0.0)
+    assert (waiting.estimate().status, waiting.estimate().covariance[0, 0] > 1e4) == ("waiting", True)
+    both = Estimator({"sensors": {**WHEELS, "uwb": UWB, "gps": {"type": "gps"}}})
+    follow(both, readings(among_beacons(duration=1, gps_rate=2.0)))
+    assert any("Set `datum` to the origin" in text for text in both.warnings)

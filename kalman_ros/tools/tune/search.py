@@ -72,6 +72,7 @@ def search(team: Workers, fixed: Mapping[str, Any], knobs: list[Knob], best: Sco
                 or settled_at[index] <= factor
                 or pairs >= _MOST_PAIRS
                 or (factor < 2 and not knob.is_set)
+                or (factor < 1.4 and not knob.key.endswith(".stddev"))  # the others hardly answer to so little
             ):
                 continue
             stride = factor**knob.reach
@@ -86,9 +87,11 @@ def search(team: Workers, fixed: Mapping[str, Any], knobs: list[Knob], best: Sco
                 best, knobs = score, option
                 owner = knob.key.rpartition(".")[0]  # the best values of one sensor depend on each other
                 settled_at = [
-                    math.inf if other.key.startswith(owner) else at for other, at in zip(knobs, settled_at, strict=True)
+                    math.inf if other.key.startswith(owner) and at > 1.0 else at
+                    for other, at in zip(knobs, settled_at, strict=True)
                 ]
             else:
                 is_flat = all(abs((each.fit - best.fit).sum()) < _CLEAR_GAIN for each in scores)
-                settled_at[index] = 1.0 if is_flat else factor  # a finer step would show still less
+                is_floored = knob.value <= knob.lowest
+                settled_at[index] = 1.0 if is_flat or is_floored else factor  # a finer step would show still less
     return knobs
