@@ -185,8 +185,7 @@ def _recovered(parts: Parts, state: State, glimpses: list[Glimpse], free: list[i
     """Move the robot if the readings agree on another place. If they do not, it is they that are wrong."""
     free = _without_heading(parts, free) if _has_heading(state) else free
     placing = Placing(parts, state, glimpses, free)
-    solutions = placing.solutions()
-    if placing.is_proof(solutions[0]):
+    if placing.is_worth_a_search() and placing.is_proof((solutions := placing.solutions())[0]):
         record.verdict, record.reason = FUSED, "recovered"
         return _placed(parts, state, placing, solutions, free)
     return state._replace(memories=tuple(each._replace(kept=Recent(_recent(each).glimpses)) for each in state.memories))

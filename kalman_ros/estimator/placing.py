@@ -23,6 +23,7 @@ _DRIFT, _BLIND_SPEED = 0.05, 2.0  # the dead reckoning's error over the way driv
 _MOST_ITERATIONS, _MOST_PLACES = 25, 8
 _PLAUSIBLE = 12.0  # in the misfit, behind the best
 _OUTLIER = 4.0  # standard deviations
+_FEW = 0.34  # of the readings: one beacon in three
 _CAUTION = 2.0  # on the variance: the errors of a few readings are seldom as independent as is assumed here
 _HINT = 0.02  # in log weight: enough to keep the heading that was shown, while nothing speaks against it
 _BACKWARDS = 12.0  # in the misfit: without a track, x is laid out the way the train faces
@@ -187,6 +188,10 @@ class Placing:
     def is_clean(self, solution: Solution) -> bool:
         """Say whether it fits as well as it would with no outlier among the readings."""
         return solution.misfit < _PLAUSIBLE + len(self._stddevs)
+
+    def is_worth_a_search(self) -> bool:
+        """A search is dear, and no use while the estimate explains most of the readings."""
+        return bool(np.mean(np.abs(self._residuals(self._start, 1.0)) > _OUTLIER) > _FEW)
 
     def is_proof(self, solution: Solution) -> bool:
         """Say whether it explains nearly all the readings, and far better than the estimate does."""

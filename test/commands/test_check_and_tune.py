@@ -115,5 +115,6 @@ def test_tune_writes_a_learned_scale_and_sign_even_if_no_noise_is_worth_changing
     tuned = read_parameters(tmp_path / "robot.yaml")
     assert tuned["sensors.wheels.scale"] == pytest.approx(1 / 1.08, abs=0.025)
     assert tuned["sensors.imu.yaw_rate_scale"] == -1
+    assert "Kept all noise" in outcome.out
     assert "Wrote what was learned" in outcome.out
     assert kalman_ros("check", tmp_path / "bag", "-c", tmp_path / "robot.yaml").status == 0
