@@ -9,11 +9,12 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
 from kalman_ros.formats.wire.messages import Fix, Pose, Transform
+from kalman_ros.models.inertial import Z
 from kalman_ros.models.kinematics import Kinematics
 from kalman_ros.sensors.records import Record
 
 _FIX, _COVARIANCE_KNOWN = 0, 3
-_ALTITUDE_VARIANCE = 100.0  # the altitude is the last fix's, not an estimate
+_ALTITUDE_VARIANCE = 100.0  # in the plane, the altitude is the last fix's, not an estimate
 
 
 @cache
@@ -50,14 +51,24 @@ def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:
     return encode(kinds.POSE_WITH_COVARIANCE, pose, stamp_ns)
 
 
+def estimated_altitude(estimate: Estimate, last_read: float) -> float:
+    """Return the altitude of a model with a height: NaN while neither a fix nor the datum has given one."""
+    if estimate.datum is None or (math.isnan(last_read) and not estimate.datum.altitude):
+        return math.nan
+    return estimate.datum.altitude + estimate.mean.item(Z)
+
+
 def fix_bytes(estimate: Estimate, altitude: float, stamp_ns: int, frame: str) -> bytes | None:
     """Return the estimate as a NavSatFix, where its place on Earth is known."""
     place = estimate.geographic
     if place is None or estimate.datum is None:
         return None
     pose = estimate.kinematics.pose_covariance
-    covariance = (pose[0], pose[1], 0.0, pose[6], pose[7], 0.0, 0.0, 0.0, _ALTITUDE_VARIANCE)
-    altitude = estimate.datum.altitude if math.isnan(altitude) else altitude
+    if estimate.platform.is_spatial:
+        altitude, covariance = estimated_altitude(estimate, altitude), (*pose[:3], *pose[6:9], *pose[12:15])
+    else:
+        covariance = (pose[0], pose[1], 0.0, pose[6], pose[7], 0.0, 0.0, 0.0, _ALTITUDE_VARIANCE)
+        altitude = estimate.datum.altitude if math.isnan(altitude) else altitude
     return encode(kinds.FIX, Fix(0.0, frame, _FIX, *place, altitude, covariance, _COVARIANCE_KNOWN), stamp_ns)
 
 

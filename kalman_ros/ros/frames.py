@@ -1,19 +1,20 @@
-"""The values of the transforms, for a robot in the plane."""
+"""The values of the transforms."""
 
-import cmath
 import math
+from typing import Any
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.estimator.local import LocalOdometry
+from kalman_ros.estimator.local import local_odometry
 from kalman_ros.formats.wire.messages import Transform
-from kalman_ros.geo.plane import ORIGIN, PlanarPose
-from kalman_ros.geo.rotation import is_rotation, yaw_of
-from kalman_ros.maths import heading_quaternion
+from kalman_ros.geo.rotation import is_rotation
+from kalman_ros.ros.poses import InPlane, InSpace
 from kalman_ros.sensors.odometry import OdometrySensor
 
 _MOST_AHEAD = 0.5  # seconds; a later stamp is on another clock
 _SAME_PLACE, _SAME_YAW = 0.03, 0.01  # metres and radians between two accounts of one odometry
+_Pose = Any
+"""A PlanarPose or a SpatialPose, as the model has it."""
 
 
 class FrameTree:
@@ -22,15 +23,16 @@ class FrameTree:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._frames = estimator, estimator.config.frames
         platform = estimator.platform
-        self.local = LocalOdometry(platform)
+        self.local = local_odometry(estimator.parts)
+        self._poses: Any = InSpace if platform.is_spatial else InPlane
         self.has_place = bool(platform.position_states) or platform.index("z") is not None
         self.root = self._frames.base
         """The frame of the robot that hangs under `odom`."""
-        self._root_on_base: PlanarPose | None = None
-        self._odometry: tuple[float, PlanarPose] | None = None
-        self._foreign: tuple[float, PlanarPose] | None = None
+        self._root_on_base: _Pose | None = None
+        self._odometry: tuple[float, _Pose] | None = None
+        self._foreign: tuple[float, _Pose] | None = None
         self._are_apart = False
-        self._correction: PlanarPose | None = None
+        self._correction: _Pose | None = None
         self._corrected_at, self._restarts = -math.inf, -1
         self._odometries: list[OdometrySensor] = []
         self._estimate: Estimate | None = None
@@ -52,23 +54,22 @@ class FrameTree:
     def set_root(self, root: str) -> None:
         mounting = self._estimator.surroundings.frames.find(root) if root != self._frames.base else None
         self.root = root if mounting else self._frames.base
-        self._root_on_base = mounting.base_pose(ORIGIN).inverse() if mounting else None
+        self._root_on_base = self._poses.of_mounting(mounting) if mounting else None
 
     def take_foreign(self, transform: Transform, now: float) -> None:
         """Take another node's transform from `odom` to a frame of the robot."""
         mounting = self._estimator.surroundings.frames.find(transform.child)
-        x, y, _ = transform.translation
-        if mounting is None or not (is_rotation(transform.rotation) and abs(x) + abs(y) < 1e12):
+        if mounting is None or not (is_rotation(transform.rotation) and sum(map(abs, transform.translation)) < 1e12):
             return
         time = transform.stamp if -self._estimator.config.history < transform.stamp - now < _MOST_AHEAD else now
-        self._foreign = (time, mounting.base_pose(PlanarPose(x, y, yaw_of(transform.rotation))))
+        self._foreign = (time, self._poses.of_base(transform.translation, transform.rotation, mounting))
         if self._odometry is not None and self._estimate is not None and not self._are_apart:
             # It may come from another filter, and not from the driver of that odometry.
             motion, gap = self._estimate.kinematics, 2 * abs(time - self._odometry[0])
-            step = self._odometry[1].inverse().then(self._foreign[1])
-            self._are_apart = (
-                math.hypot(step.x, step.y) > _SAME_PLACE + gap * (math.hypot(motion.speed, motion.side_speed) + 0.5)
-            ) or abs(step.yaw) > _SAME_YAW + gap * (abs(motion.yaw_rate) + 0.5)
+            way, angle = self._poses.size(self._odometry[1].inverse().then(self._foreign[1]))
+            speed = math.hypot(motion.speed, motion.side_speed, motion.vz)
+            turn = math.hypot(motion.roll_rate, motion.pitch_rate, motion.yaw_rate)
+            self._are_apart = way > _SAME_PLACE + gap * (speed + 0.5) or angle > _SAME_YAW + gap * (turn + 0.5)
 
     def advance(self, estimate: Estimate) -> None:
         """Move the local pose on to this estimate."""
@@ -76,7 +77,7 @@ class FrameTree:
             self._estimate = estimate
             self._follow_odometry()
             reference = self._reference()
-            self.local.advance(estimate.time, estimate.kinematics, reference[1] if reference else ORIGIN)
+            self.local.advance(estimate.time, estimate.kinematics, reference[1] if reference else self._poses.origin)
 
     def update(self, estimate: Estimate, map_to_odom: bool = True, odom_to_base: bool = False) -> list[Transform]:
         """Return those of the two transforms that are asked for, and that have a value."""
@@ -85,21 +86,23 @@ class FrameTree:
         transforms = [self._to_root(frames.odom, self.local.pose, 0.0)] if odom_to_base else []
         if map_to_odom:
             if odom_to_base:
-                self._correction = PlanarPose(motion.x, motion.y, motion.yaw).then(self.local.pose.inverse())
+                self._correction = self._poses.of_motion(motion).then(self.local.pose.inverse())
             elif (reference := self._reference()) is not None and reference[0] != self._corrected_at:
                 self._correct(estimate, *reference)
             if self._correction is not None:
-                transforms.insert(0, _transform(frames.map, frames.odom, self._correction, motion.z))
+                transforms.insert(0, self._poses.transform(frames.map, frames.odom, self._correction, motion.z))
         return transforms
 
     def map_to_base(self, estimate: Estimate) -> Transform:
         motion = estimate.kinematics
-        return self._to_root(self._frames.map, PlanarPose(motion.x, motion.y, motion.yaw), motion.z)
+        return self._to_root(self._frames.map, self._poses.of_motion(motion), motion.z)
 
-    def _to_root(self, parent: str, base: PlanarPose, z: float) -> Transform:
-        return _transform(parent, self.root, base if self._root_on_base is None else base.then(self._root_on_base), z)
+    def _to_root(self, parent: str, base: _Pose, z: float) -> Transform:
+        root = base if self._root_on_base is None else base.then(self._root_on_base)
+        transform: Transform = self._poses.transform(parent, self.root, root, z)
+        return transform
 
-    def _reference(self) -> tuple[float, PlanarPose] | None:
+    def _reference(self) -> tuple[float, _Pose] | None:
         """Return the latest time and pose of the base in `odom`, as others tell it."""
         return self._foreign if self.needs_foreign else self._odometry
 
@@ -111,11 +114,13 @@ class FrameTree:
             sensors = [channel.sensor for channel in estimator.channels.values()]
             self._odometries = [sensor for sensor in sensors if isinstance(sensor, OdometrySensor)]
         for sensor in self._odometries:
-            if sensor.latest is not None and sensor.latest[1] in (self._frames.odom, ""):
-                self._odometry = (sensor.latest[0].time, sensor.latest[2])
+            if sensor.latest is not None and sensor.latest[1].frame in (self._frames.odom, ""):
+                record, message, base = sensor.latest
+                if (pose := self._poses.of_odometry(message, base, sensor.mounting)) is not None:
+                    self._odometry = (record.time, pose)
                 break
 
-    def _correct(self, estimate: Estimate, time: float, odometry: PlanarPose) -> None:
+    def _correct(self, estimate: Estimate, time: float, odometry: _Pose) -> None:
         """Compare the odometry with the estimate of the same instant. If it stops, the last result holds."""
         motion, age = estimate.kinematics, estimate.time - time
         if age > 0.05:
@@ -123,14 +128,4 @@ class FrameTree:
             if past is None:
                 return
             motion, age = past.kinematics, past.time - time
-        yaw = motion.yaw - motion.yaw_rate * age
-        place = complex(motion.x, motion.y) - complex(motion.speed, motion.side_speed) * cmath.rect(
-            age, (yaw + motion.yaw) / 2
-        )
-        origin = place - complex(odometry.x, odometry.y) * cmath.rect(1.0, yaw - odometry.yaw)
-        self._correction = PlanarPose(origin.real, origin.imag, yaw - odometry.yaw)
-        self._corrected_at = time
-
-
-def _transform(parent: str, child: str, pose: PlanarPose, z: float) -> Transform:
-    return Transform(0.0, parent, child, (pose.x, pose.y, z), heading_quaternion(pose.yaw))
+        self._correction, self._corrected_at = self._poses.correction(motion, age, odometry), time

@@ -7,7 +7,6 @@ from typing import Any
 
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.wire.encode import Writer
-from kalman_ros.maths import heading_quaternion
 from kalman_ros.sensors.records import FUSED, Record
 
 PATH_POSES, FIXES, PARTICLES, TRACK_POINTS = 1000, 300, 300, 1000
@@ -28,7 +27,7 @@ class Trail:
             self._era = era
             self._poses.clear()
         if not self._poses or math.dist(self._poses[-1][1][:3], motion[:3]) > _PATH_STEP:
-            self._poses.append((stamp_ns, motion[:3] + heading_quaternion(motion.yaw)))
+            self._poses.append((stamp_ns, motion[:3] + motion.orientation))
 
     def path_bytes(self, stamp_ns: int, frame: str) -> bytes:
         writer = Writer().header(stamp_ns, frame).count(len(self._poses))
@@ -40,8 +39,8 @@ class Trail:
 class Markers:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._restarts = estimator, 0
-        self._accepted: deque[tuple[float, float]] = deque(maxlen=FIXES)
-        self._rejected: deque[tuple[float, float]] = deque(maxlen=FIXES)
+        self._accepted: deque[tuple[float, ...]] = deque(maxlen=FIXES)
+        self._rejected: deque[tuple[float, ...]] = deque(maxlen=FIXES)
 
     def add_fix(self, record: Record) -> None:
         if self._restarts != self._estimator.restarts:
@@ -49,7 +48,8 @@ class Markers:
             self._accepted.clear()
             self._rejected.clear()
         accepted = record.verdict == FUSED and record.reason != "outlier"
-        place = record.readings["x"][0], record.readings.get("y", (0.0,))[0]
+        axes = "xyz" if self._estimator.platform.is_spatial else "xy"
+        place = tuple(record.readings.get(axis, (0.0,))[0] for axis in axes)
         (self._accepted if accepted else self._rejected).append(place)
 
     def array(self) -> Any:
@@ -71,7 +71,8 @@ class Markers:
         from geometry_msgs.msg import Point
         from visualization_msgs.msg import Marker
 
-        marker = Marker(ns=name, type=shape, points=[Point(x=float(x), y=float(y)) for x, y in places])
+        points = [Point(x=float(x), y=float(y), z=float(sum(z))) for x, y, *z in places]
+        marker = Marker(ns=name, type=shape, points=points)
         marker.header.frame_id = self._estimator.config.frames.map
         marker.action = Marker.ADD if marker.points else Marker.DELETE
         marker.pose.orientation.w = marker.color.a = 1.0

@@ -9,6 +9,7 @@ POSE_TOPIC = "~/_pose"
 """Hidden, by its underscore, from `ros2 topic list` and `ros2 bag record --all`."""
 _UNESTIMATED = 1e-6
 _Z_ROLL_PITCH = (14, 21, 28)
+_ORBIT = {"Class": "rviz_default_plugins/Orbit", "Name": "Current View", "Distance": 45, "Pitch": 0.45, "Yaw": 4.0}
 
 
 def followed_frame(config: Config) -> str:
@@ -24,8 +25,10 @@ def drawable(covariance: Floats) -> Floats:
 
 
 def adapted(layout: dict[str, Any], config: Config) -> dict[str, Any]:
-    """Return the content of an RViz file, with this robot's frames."""
+    """Return the content of an RViz file, with this robot's frames. A model with a height is seen from the side."""
     manager, frames = layout["Visualization Manager"], config.frames
     manager["Global Options"]["Fixed Frame"] = frames.odom if frames.world == "odom" else frames.map
+    if config.model == "inertial":
+        manager["Views"]["Current"] = dict(_ORBIT)
     manager["Views"]["Current"]["Target Frame"] = followed_frame(config)
     return layout

@@ -19,8 +19,8 @@ class OdometrySensor(PoseReader[Odometry]):
     def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
         super().__init__(name, settings, rig)
         self._uses_twist = any(quantity not in POSE for quantity in self.use)
-        self.latest: tuple[Record, str, PlanarPose] | None = None
-        """The last message's record, its frame, and the base's pose in that frame."""
+        self.latest: tuple[Record, Odometry, PlanarPose] | None = None
+        """The last message's record, the message, and the base's pose in its frame."""
 
     def _default_use(self, offered: Sequence[str]) -> Sequence[str]:
         return super()._default_use([quantity for quantity in offered if quantity not in POSE])
@@ -29,7 +29,7 @@ class OdometrySensor(PoseReader[Odometry]):
         mounting, readings = self._mount(message.child_frame, record.arrival), record.readings
         base = self._read_pose(record, message.frame, message.position, message.orientation, message.pose_covariance)
         if base is not None:
-            self.latest, self.surroundings.odometry_yaw = (record, message.frame, base), base.yaw
+            self.latest, self.surroundings.odometry_yaw = (record, message, base), base.yaw
         if not self._uses_twist:
             return
         linear, angular, count = message.linear, message.angular, len(readings)

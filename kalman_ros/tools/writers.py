@@ -1,5 +1,6 @@
 """A replay's estimates as CSV, TUM or a bag."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.estimator import messages
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import Estimator
-from kalman_ros.estimator.local import LocalOdometry
+from kalman_ros.estimator.local import local_odometry
 from kalman_ros.formats.bags.writer import BagWriter
 from kalman_ros.formats.maps import MAP_FORMATS
 from kalman_ros.formats.output import atomic_output
@@ -56,7 +57,9 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
     has_gps = any(sensor.type == "gps" for sensor in estimator.config.sensors.values())
     on_earth = bool(planar) and (has_gps or estimator.surroundings.datum is not None)
     pose = ["x", "y", "yaw", "var_x", "var_y", "var_yaw", "cov_xy"] if is_train else ["cov_xy"] * (len(planar) == 2)
-    header = ["t", *names, *(f"var_{name}" for name in names), *pose, *(["lat", "lon"] * on_earth)]
+    has_altitude = on_earth and estimator.platform.is_spatial
+    header = ["t", *names, *(f"var_{name}" for name in names), *pose, *["lat", "lon"] * on_earth]
+    header += ["alt"] * has_altitude
     if len(set(header)) < len(header):
         raise InputError(f"the states {', '.join(names)} would repeat a column of the CSV. Rename them.")
     file.write(",".join(header) + "\n")
@@ -73,6 +76,9 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
         if on_earth:
             place = estimate.geographic
             line += ",," if place is None else f",{place[0]:.10f},{place[1]:.10f}"
+        if has_altitude:
+            altitude = messages.estimated_altitude(estimate, estimator.surroundings.altitude)
+            line += "," if math.isnan(altitude) else f",{altitude:.4f}"
         file.write(line + "\n")
 
     return write
@@ -88,7 +94,7 @@ def _tum_sink(file: TextIO) -> Sink:
 
 
 def _bag_sink(bag: BagWriter, estimator: Estimator) -> Sink:
-    frames, odometry = estimator.config.frames, LocalOdometry(estimator.platform)
+    frames, odometry = estimator.config.frames, local_odometry(estimator.parts)
     innovations: deque[tuple[float, bytes]] = deque()
     estimator.listeners.append(
         lambda record: innovations.append((record.arrival, messages.innovation_bytes(record, frames.map)))

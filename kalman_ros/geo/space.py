@@ -1,0 +1,44 @@
+"""Poses in three dimensions."""
+
+from typing import NamedTuple
+
+from kalman_ros.geo.rotation import Vector, inverse, product
+
+
+class SpatialPose(NamedTuple):
+    position: Vector
+    orientation: Vector
+
+    def point(self, lever: Vector) -> Vector:
+        """Return where a point of the body is."""
+        x, y, z, _ = product(product(self.orientation, (*lever, 0.0)), inverse(self.orientation))
+        return self.position[0] + x, self.position[1] + y, self.position[2] + z
+
+    def then(self, step: "SpatialPose") -> "SpatialPose":
+        """Return the pose reached by taking `step` from this one."""
+        return SpatialPose(self.point(step.position), product(self.orientation, step.orientation))
+
+    def inverse(self) -> "SpatialPose":
+        (x, y, z), back = self.position, inverse(self.orientation)
+        return SpatialPose(SpatialPose((0.0, 0.0, 0.0), back).point((-x, -y, -z)), back)
+
+
+SPATIAL_ORIGIN = SpatialPose((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
+
+
+def normalised(quaternion: Vector) -> Vector:
+    x, y, z, w = quaternion
+    scale = (x * x + y * y + z * z + w * w) ** -0.5
+    return x * scale, y * scale, z * scale, w * scale
+
+
+def from_axes(rows: list[list[float]]) -> Vector:
+    """Return the quaternion of a rotation matrix, from its largest component (Shepperd's method)."""
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    multiples = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    return normalised(multiples[max(range(4), key=lambda axis: multiples[axis][axis])])
