@@ -10,8 +10,8 @@ from kalman_ros.estimator.health import LEAST_OUTAGE, Health
 from kalman_ros.estimator.stamps import StampJudge
 from kalman_ros.estimator.state import State
 from kalman_ros.estimator.timeline import Timeline
-from kalman_ros.formats.wire.decode import DECODERS, DecodeError
-from kalman_ros.formats.wire.messages import Message
+from kalman_ros.formats.wire.decode import DECODERS, DecodeError, imu_motion
+from kalman_ros.formats.wire.messages import Imu, Message
 from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.sensors.rates import LONGEST_GAP
 from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
@@ -28,17 +28,23 @@ class Channel:
         timeline: Timeline,
         health: Health,
         listeners: list[Callable[[Record], None]],
+        fix_listeners: list[Callable[[Record], None]],
     ) -> None:
         self.sensor, self.health = sensor, health
         self._rank, self._core, self._timeline, self._listeners = rank, core, timeline, listeners
-        self._history = sensor.rig.config.history
+        self._fix_listeners, self._history = fix_listeners, sensor.rig.config.history
         self.stamps = StampJudge(self._history, sensor.report)
-        self._observers = [(core.parts.observers.index(each), each.quantities) for each in sensor.observers]
+        self._observers = [(core.parts.observers.index(each), frozenset(each.quantities)) for each in sensor.observers]
         self._sources = [core.parts.sources.index(each) for each in sensor.sources if each.stream is sensor.stream]
+        self._laws = [each.law for each in sensor.sources if each.stream is sensor.stream]
         self._open: set[Record] = set()
 
     def receive(self, kind: str, data: bytes, arrival: float) -> None:
+        averager = self.sensor.averager
         try:
+            if averager is not None and not self._listeners and averager.holds(arrival, *imu_motion(data)):
+                self.health.count_unseen()
+                return
             message: Any = (self.sensor.surroundings.decoders.get(self.sensor.name) or DECODERS[kind])(data)
         except DecodeError:
             self._refuse(Record(self.sensor.name, arrival, self.sensor.configured), INVALID, "undecodable", {})
@@ -47,14 +53,22 @@ class Channel:
 
     def take(self, message: Message, arrival: float) -> Record:
         sensor, health, timeline, stamp = self.sensor, self.health, self._timeline, message.stamp
-        record = Record(sensor.name, arrival, sensor.configured)
+        record, averager = Record(sensor.name, arrival, sensor.configured), sensor.averager
         readings = record.readings
         if stamp is not None:
             record.lag = arrival - stamp
+        if averager is not None and isinstance(message, Imu):
+            if averager.holds(arrival, message.stamp, message.angular + message.acceleration):
+                record.time, record.verdict = message.stamp, FUSED
+                self._close(record)
+                return record
+            message, count = averager.closed(message)
+            for law in self._laws:
+                law.averaged = count
         try:
             sensor.read(message, record)
             streams = sensor.streams_of(readings)
-            observers = [index for index, quantities in self._observers if not readings.keys().isdisjoint(quantities)]
+            observers = [index for index, names in self._observers if not names.isdisjoint(readings)]
             if not (streams or observers):
                 raise Invalid("nothing_measured")
         except Invalid as invalid:
@@ -66,17 +80,15 @@ class Channel:
         time = record.time = self.stamps.time_of(stamp, arrival, bool(streams))
         if arrival - time > self._history or time < timeline.horizon:
             return self._refuse(record, LATE, "late", {"lag": arrival - time})
-        if (
-            (gap := arrival - health.last_usable) > LEAST_OUTAGE
-            and health.outage_after < gap < math.inf
-            and not sensor.is_sparse
-        ):
+        gap = arrival - health.last_usable
+        if gap > LEAST_OUTAGE and health.outage_after < gap < math.inf and not sensor.is_sparse:
             health.longest_outage = max(health.longest_outage, gap)
             sensor.report("outage", gap=health.longest_outage)
         health.last_usable = arrival
         time = record.time = timeline.place(time)
         for stream in streams:
-            if not stream.times[1:2] <= [time] or time - stream.times[-1] > LONGEST_GAP:
+            times = stream.times
+            if time - times[-1] > LONGEST_GAP or (time < times[-1] and len(times) > 1 and time < times[1]):
                 timeline.add(time, 0, _unchanged)  # a step starts where its increments do
             sample, changed_from = stream.add(time, readings)
             if changed_from <= timeline.state.time + 1e-3:
@@ -88,15 +100,19 @@ class Channel:
                     trusts[index].is_aside or not sample.rates[slot] for slot, index in enumerate(self._sources)
                 )
                 record.verdict = REJECTED if is_spike or is_aside else FUSED
-                record.reason, record.deferred = (
-                    sample.reason or "outlier" * is_spike,
-                    partial(sensor.parts, sample, time),
-                )
+                record.reason, record.deferred = sample.reason or "outlier" * is_spike, (sensor.parts, sample)
+                if averager is not None and time == stamp and record.verdict == FUSED and isinstance(message, Imu):
+                    averager.open(message, arrival)
             elif not observers and len(streams) == 1:
                 record.verdict = FUSED
         if observers:
             self._open.add(record)
-            timeline.add(time, self._rank, partial(self._fuse, observers, record))
+            timeline.add(
+                time,
+                self._rank,
+                partial(self._fuse, observers, record),
+                min(self._core.parts.observers[index].slack for index in observers),
+            )
         else:
             self._close(record)
         return record
@@ -107,6 +123,8 @@ class Channel:
         state = self._core.observe(state, observers, record)
         self._open.discard(record)
         self._close(record)
+        for listener in self._fix_listeners if "x" in record.readings else ():
+            listener(record)
         return state
 
     def _refuse(self, record: Record, verdict: str, code: str, details: dict[str, object]) -> Record:

@@ -29,6 +29,7 @@ _SHORTEST_STEP = 1e-6
 class Core:
     def __init__(self, parts: Parts) -> None:
         self.parts, self._pairs = parts, monitor.pairs_of(parts)
+        self._indices = {source: index for index, source in enumerate(parts.sources)}
         self._mixed: tuple[object, Array, Array, Array] = (None, *(np.zeros(0),) * 3)
 
     def start(self) -> State:
@@ -79,7 +80,7 @@ class Core:
         parts = self.parts
         if state.time == NEVER:
             return state._replace(
-                time=until, status=self._told(state.status, until), verdicts=state.verdicts._replace(time=until)
+                time=until, status=self._told(Status(time=until), until), verdicts=state.verdicts._replace(time=until)
             )
         if until - state.time < _SHORTEST_STEP:
             return state
@@ -111,6 +112,9 @@ class Core:
             totals=tuple(totals),
             odometer=odometer,
             status=status,
+            weights=tuple(
+                (self._indices[term.source], term.weight) for each in step.inputs.values() for term in each.terms
+            ),
             owed=(),
             commanded=frozenset(step.targets),
             unmeasured_for=0.0 if is_measured else state.unmeasured_for + step.dt,
@@ -203,7 +207,15 @@ class Core:
         verdicts = state.verdicts._replace(time=time, totals=totals, knot=None)
         memories = tuple(each._replace(time=time) if each.samples else each for each in state.memories)
         bank = (predicted(best, transition).claiming(ceiling=math.inf),)
-        return state._replace(time=time, bank=bank, totals=totals, verdicts=verdicts, memories=memories)
+        return state._replace(
+            time=time,
+            bank=bank,
+            totals=totals,
+            status=Status(time=time),
+            weights=(),
+            verdicts=verdicts,
+            memories=memories,
+        )
 
     def mixed(self, state: State) -> tuple[Array, Array, Array]:
         """Return the mean and covariance of the whole bank, and how agile it holds unmeasured motion to be."""

@@ -10,6 +10,7 @@ from kalman_ros.config.schema import Config
 from kalman_ros.estimator.channel import Channel
 from kalman_ros.estimator.core import UNPLACED_VARIANCE, Core
 from kalman_ros.estimator.estimate import Estimate, Setting
+from kalman_ros.estimator.extrapolation import Extrapolation
 from kalman_ros.estimator.health import Health
 from kalman_ros.estimator.learned import Learned, learned, warm
 from kalman_ros.estimator.parts import Parts
@@ -51,6 +52,8 @@ class Estimator:
         self.health = {name: Health() for name in config.sensors}
         self.listeners: list[Callable[[Record], None]] = []
         """Each is given every record, once."""
+        self.fix_listeners: list[Callable[[Record], None]] = []
+        """The same for positions alone, which spares making a record of every quick reading."""
         self.channels: dict[str, Channel] = {}
         self.restarts = 0
         self._now = NEVER
@@ -72,12 +75,19 @@ class Estimator:
         ranked = sorted(parts.sensors, key=lambda sensor: sensor.is_global)
         self.channels = {
             sensor.name: Channel(
-                sensor, 1 + ranked.index(sensor), self.core, self.timeline, self.health[sensor.name], self.listeners
+                sensor,
+                1 + ranked.index(sensor),
+                self.core,
+                self.timeline,
+                self.health[sensor.name],
+                self.listeners,
+                self.fix_listeners,
             )
             for sensor in parts.sensors
         }
         self._command_stamps = StampJudge(config.history, partial(self.problems.report, "command"))
         self._tidied_at = NEVER
+        self._extrapolation: Extrapolation | None = None
 
     @property
     def is_anchored(self) -> bool:
@@ -100,6 +110,7 @@ class Estimator:
     def apply_settings(self) -> None:
         """Take up a change of the parameters that may change while running."""
         apply_process_noise(self.config, self.platform.model)
+        self._extrapolation = None
         for channel in self.channels.values():
             channel.sensor.apply_settings()
 
@@ -216,6 +227,8 @@ class Estimator:
         if state.time == NEVER:
             return None
         try:
+            if (quick := self._extrapolated(state, time)) is not None:
+                return quick
             mean, covariance, status = self.core.peek(state, time)
             if not math.isfinite(mean.dot(mean) + np.vdot(covariance, covariance)):
                 raise FloatingPointError("it is not finite")
@@ -223,6 +236,18 @@ class Estimator:
             self.give_up(error)
             return None
         return self.describe(time, mean, covariance, status, self.setting(state, time, covariance))
+
+    def _extrapolated(self, state: State, time: float) -> Estimate | None:
+        known, status = self._extrapolation, state.status
+        if known is None or known.state is not state:
+            if not (status.speed and status.turn and not state.owed and self.config.model == "ground_vehicle"):
+                return None
+            mean, covariance, _ = self.core.mixed(state)
+            if not math.isfinite(mean.dot(mean) + np.vdot(covariance, covariance)):
+                return None
+            start = self.describe(state.time, mean, covariance, status, self.setting(state, time, covariance))
+            known = self._extrapolation = Extrapolation(self.parts, state, start.mean, start.covariance, start.setting)
+        return known.at(time)
 
     def learned(self) -> Learned:
         """Return the calibration that another estimator of the same robot can start from."""

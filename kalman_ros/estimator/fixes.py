@@ -16,9 +16,9 @@ from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, wrap
 from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.observer import Memory
 from kalman_ros.sensors.position import Position
-from kalman_ros.sensors.regimes import coarseness
 from kalman_ros.sensors.rates import WHEELS
 from kalman_ros.sensors.records import FUSED, REJECTED, Record
+from kalman_ros.sensors.regimes import coarseness
 
 HEADINGS = 8
 _HEADING_STDDEV = 0.35  # rad: below this, a filter that is linearised about the heading is safe

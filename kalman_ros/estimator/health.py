@@ -1,7 +1,7 @@
 """How one sensor is doing."""
 
 from kalman_ros.sensors.observer import NEVER
-from kalman_ros.sensors.records import VERDICTS, Record
+from kalman_ros.sensors.records import FUSED, VERDICTS, Record
 
 LEAST_OUTAGE = 5.0
 
@@ -15,7 +15,7 @@ class Health:
         self.last_arrival = self.last_usable = NEVER
         self._recent: list[Record] = []
         self._test_ratio = 0.0
-        self._arrivals = 0
+        self._arrivals = self._unseen = 0
 
     @property
     def received(self) -> int:
@@ -37,10 +37,15 @@ class Health:
             self._test_ratio = sum(ratios) / len(ratios)
         return self._test_ratio
 
+    def count_unseen(self) -> None:
+        """Count a message that was averaged into the next, with no record of its own."""
+        self.counts[FUSED] += 1
+        self._unseen += 1
+
     def count(self, record: Record) -> None:
         self.counts[record.verdict] += 1
-        gap = record.arrival - self.last_arrival
-        self.last_arrival = record.arrival
+        gap = (record.arrival - self.last_arrival) / (self._unseen + 1)
+        self.last_arrival, self._unseen = record.arrival, 0
         if 0 <= gap < 1e6:
             self._arrivals += 1
             weight = 0.02 if self._arrivals > 50 else 1 / self._arrivals

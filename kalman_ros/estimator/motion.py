@@ -70,6 +70,7 @@ def plan(parts: Parts, state: State, until: float) -> tuple[Plan, list[float]]:
         state.status.acceleration,
         state.status.up,
         parts.surroundings.odometry_yaw if platform.yaw is None else 0.0,
+        time=until,
     )
     targets, expired = {}, state.commanded
     # A measurement beats a wish, so a blocked robot is not driven through the wall.

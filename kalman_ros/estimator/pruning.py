@@ -9,7 +9,7 @@ from kalman_ros.maths import Array
 
 _MOST = 10  # hypotheses, and as many challengers
 _HOPELESS = 11.0  # log weight behind the best
-_ALIKE = 0.8  # standard deviations
+_ALIKE, _ALIKE_PER_WEIGHT = 0.8, 0.2  # standard deviations
 _WINS = 3.0
 
 
@@ -25,7 +25,7 @@ def pruned(parts: Parts, bank: Iterable[Hypothesis]) -> tuple[Hypothesis, ...]:
     """
     ranked = sorted(bank, key=lambda each: -each.log_weight)
     if len(ranked) == 1:
-        return (ranked[0]._replace(log_weight=0.0),)
+        return (Hypothesis(*ranked[0][:4], 0.0, *ranked[0][5:]),)
     holders = _distinct(parts, [each for each in ranked if not is_challenger(each)])
     challengers = _distinct(parts, [each for each in ranked if is_challenger(each)])
     result = [each.weighed(-holders[0].log_weight) for each in holders]
@@ -40,21 +40,24 @@ def pruned(parts: Parts, bank: Iterable[Hypothesis]) -> tuple[Hypothesis, ...]:
 
 
 def _distinct(parts: Parts, ranked: list[Hypothesis]) -> list[Hypothesis]:
-    platform = parts.platform
-    telling = [*range(len(platform.own_names)), *(state for each in parts.positions for state in each.multipath)]
+    """Merge each into a likelier one that tells the same story. The less it weighs, the farther off it may be."""
+    if len(ranked) < 2:
+        return ranked
+    platform, size = parts.platform, len(parts.platform.own_names)
     kept: list[Hypothesis] = []
-    reaches: list[Array] = []
+    variances: list[Array] = []
     for each in ranked:
         if each.log_weight < ranked[0].log_weight - _HOPELESS or len(kept) == _MOST:
             break
+        story = (each.claims.direction, bool(each.claims.impatience))
         for place, other in enumerate(kept):
-            if (
-                other.claims.direction == each.claims.direction
-                and (platform.minus(each.mean, other.mean)[telling] ** 2 <= reaches[place]).all()
-            ):
-                kept[place] = merged(other, each, platform)
-                break
+            reach = _ALIKE + _ALIKE_PER_WEIGHT * (other.log_weight - each.log_weight)
+            if story == (other.claims.direction, bool(other.claims.impatience)):
+                apart = platform.minus(each.mean, other.mean)[:size]
+                if (apart * apart <= reach * reach * variances[place]).all():
+                    kept[place] = merged(other, each, platform)
+                    break
         else:
             kept.append(each)
-            reaches.append(_ALIKE**2 * each.shares.dot(each.covariances[:, telling, telling]) + 1e-6)
+            variances.append(each.shares.dot(each.covariances.diagonal(0, 1, 2)[:, :size]) + 1e-6)
     return sorted(kept, key=lambda each: -each.log_weight)

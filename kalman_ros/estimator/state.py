@@ -122,6 +122,8 @@ class State(NamedTuple):
     is_anchored: bool
     """Whether the position has been tied to the map."""
     status: Status = Status()
+    weights: tuple[tuple[int, float], ...] = ()
+    """The sources that made the last step, each with its share of its quantity."""
     owed: tuple[tuple[str, float], ...] = ()
     """Increments that a source which was wrongly believed has cost, for the next step to make up."""
     commanded: frozenset[str] = frozenset()

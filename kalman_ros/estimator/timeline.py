@@ -19,6 +19,8 @@ class Event(NamedTuple):
     """Orders the events of one time."""
     serial: int
     run: Callable[[State], State]
+    slack: float
+    """Seconds after a step within which it needs none of its own."""
 
 
 class _Entry(NamedTuple):
@@ -45,10 +47,10 @@ class Timeline:
         """Return when something of this time will take effect: without rewinding, no earlier than the present."""
         return time if self._rewinds else max(time, self._now)
 
-    def add(self, time: float, rank: int, run: Callable[[State], State]) -> None:
+    def add(self, time: float, rank: int, run: Callable[[State], State], slack: float = 0.0) -> None:
         self._serial += 1
         self.rewind(time, rank)
-        insort(self._waiting, Event(time, rank, self._serial, run))
+        insort(self._waiting, Event(time, rank, self._serial, run, slack))
 
     def rewind(self, time: float, rank: int = -1) -> None:
         """Undo all from this time on, since something has changed there."""
@@ -71,7 +73,9 @@ class Timeline:
             if waiting and waiting[0].time <= min(now, step + 1e-3):
                 event = waiting.pop(0)
                 self._done.append(_Entry(event.time, event, state))
-                self.state = event.run(core.predict(state, event.time))
+                self.state = event.run(
+                    state if event.time - state.time < event.slack else core.predict(state, event.time)
+                )
             elif step <= now - _SLACK or (waiting and waiting[0].time <= now):
                 self._done.append(_Entry(step + 1e-3, None, state))
                 self.state = core.predict(state, step)

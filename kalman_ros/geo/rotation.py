@@ -26,6 +26,20 @@ def rotation_matrix(quaternion: Vector) -> Array:
     )).reshape(3, 3)  # fmt: skip
 
 
+def turned(quaternion: Vector, vector: Vector) -> Vector:
+    """Return the vector, rotated. For one vector, floats are quicker than a matrix."""
+    (x, y, z, w), (a, b, c) = quaternion, vector
+    s = 2 / (x * x + y * y + z * z + w * w)
+    p, q, r = s * (y * c - z * b), s * (z * a - x * c), s * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
+
+
+def vertical_in(quaternion: Vector, axes: tuple[Vector, ...]) -> Vector:
+    """Return the map's up along each of these axes, which are given in the frame that has this orientation."""
+    x, y, z = turned(inverse(quaternion), UP)
+    return tuple(x * a + y * b + z * c for a, b, c in axes)
+
+
 def product(first: Vector, second: Vector) -> Vector:
     """Return the rotation by `second`, and then by `first`."""
     (a, b, c, d), (x, y, z, w) = first, second

@@ -41,6 +41,7 @@ class Status(NamedTuple):
     """The vertical, in the base's frame."""
     odometry_yaw: float = 0.0
     commanded: bool = False
+    time: float = 0.0
     leapt: bool = False
     """Whether the hypothesis at hand holds that the fixes have leapt away."""
 
@@ -183,6 +184,9 @@ class Platform:
         row = np.zeros(len(mean))
         row[self.index("z")] = 1.0
         return float(row.dot(mean)), row
+
+    def turn_rate(self, mean: Array) -> float:
+        return mean.item(self.inputs["yaw_rate"]) if "yaw_rate" in self.inputs else 0.0
 
     def pace(self, mean: Array) -> tuple[float, float]:
         """Return how fast it moves, and how fast it turns."""

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.formats.wire.messages import Motion, Scalar
-from kalman_ros.geo.rotation import Vector
+from kalman_ros.geo.rotation import Vector, levelled
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, Array, heading_quaternion, wrap
 from kalman_ros.models.ground_vehicle import SPEED, YAW, YAW_RATE, GroundVehicle, X, Y
 from kalman_ros.models.kinematics import FLAT_VARIANCE, Kinematics, planar_covariance
-from kalman_ros.models.platform import KNOWN, Platform, Status
+from kalman_ros.models.platform import KNOWN, Platform, Sighting, Status
 from kalman_ros.models.transition import Transition
 
 SIDE_SPEED, OFFSET_X, OFFSET_Y = 5, 6, 7
@@ -112,6 +112,19 @@ class Wheeled(Platform):
         if message.is_acceleration:
             return (message.linear[0], message.angular[2]), {}
         return None, {"speed": message.linear[0], "yaw_rate": message.angular[2]}
+
+    def sight(
+        self, mean: Array, point: Vector, lever: Vector, status: Status, direction: float, stddevs: tuple[float, float]
+    ) -> Sighting:
+        x, y, yaw, speed, yaw_rate, side = mean[:6].tolist()
+        (ahead, left), cos, sin = levelled(lever, status.up), math.cos(yaw), math.sin(yaw)
+        east, north, rows = cos * ahead - sin * left, sin * ahead + cos * left, np.zeros((2, len(mean)))
+        rows[0, X], rows[1, Y], rows[0, YAW], rows[1, YAW] = 1.0, 1.0, -north, east
+        velocity = [cos * speed - sin * side - yaw_rate * north, sin * speed + cos * side + yaw_rate * east]
+        return Sighting(("x", "y"), (X, Y), [point[0], point[1]], [x + east, y + north], rows, velocity)
+
+    def pace(self, mean: Array) -> tuple[float, float]:
+        return math.hypot(mean.item(SPEED), mean.item(SIDE_SPEED)), abs(mean.item(YAW_RATE))
 
     def pose(self, mean: Array, status: Status, direction: float) -> tuple[Vector, Vector]:
         return (mean.item(X), mean.item(Y), 0.0), heading_quaternion(mean.item(YAW))

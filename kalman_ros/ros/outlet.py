@@ -51,14 +51,15 @@ class Outlet:
         self._heard: dict[str, RawPublisher] = {}
         self._datum: Datum | None = None
         self._trail, self._markers, self._drawn_at = Trail(), Markers(estimator), 0.0
-        estimator.listeners.append(self._note)
+        estimator.fix_listeners.append(self._markers.add_fix)
 
     def count_listeners(self) -> None:
         self._heard = {topic: out for topic, out in self._publishers.items() if out.count_listeners()}
+        listeners = self._estimator.listeners
+        if ("~/innovations" in self._heard) != (self._note in listeners):
+            (listeners.remove if self._note in listeners else listeners.append)(self._note)
 
     def _note(self, record: Record) -> None:
-        if "x" in record.readings:
-            self._markers.add_fix(record)
         if publisher := self._heard.get("~/innovations"):
             publisher.send(messages.innovation_bytes(record, self._frames.map))
 

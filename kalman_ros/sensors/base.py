@@ -11,6 +11,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.formats.wire.messages import Floats
 from kalman_ros.geo.rotation import Vector
 from kalman_ros.models.platform import Status
+from kalman_ros.sensors.averaging import ImuAverager
 from kalman_ros.sensors.covariance import variances
 from kalman_ros.sensors.layout import Calibration
 from kalman_ros.sensors.mounting import AT_BASE, Mounting, configured_mounting
@@ -43,6 +44,7 @@ class Sensor(ABC, Generic[Message]):
     message_types: tuple[str, ...]
     quantities: tuple[str, ...] = ()
     """All that its messages can hold."""
+    averager: ImuAverager | None = None
     is_sparse = False
     """Whether a long silence is its normal way."""
 
@@ -121,7 +123,7 @@ class Sensor(ABC, Generic[Message]):
 
     def streams_of(self, readings: Readings) -> tuple[Stream, ...]:
         """Return the streams that a message with these readings goes into."""
-        is_rate = "own_x" in readings or any(source.quantity in readings for source in self.sources)
+        is_rate = "raw_place" in readings or any(source.quantity in readings for source in self.sources)
         return (self.stream,) if is_rate and self.stream is not None else ()
 
     def parts(self, sample: Sample, time: float) -> list[Part]:

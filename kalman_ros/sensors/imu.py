@@ -9,11 +9,12 @@ from kalman_ros.config.schema import SensorConfig
 from kalman_ros.filters.bank import Hypothesis, Measurement
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.messages import Floats, Imu
-from kalman_ros.geo.rotation import UP, is_rotation, rotation_matrix
+from kalman_ros.geo.rotation import UP, is_rotation, turned, vertical_in
 from kalman_ros.maths import wrap
 from kalman_ros.models.platform import Status
 from kalman_ros.models.transition import Transition
 from kalman_ros.sensors import observer, rates
+from kalman_ros.sensors.averaging import ImuAverager
 from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.sensors.covariance import turned_variance
 from kalman_ros.sensors.layout import Calibration
@@ -44,6 +45,8 @@ class Compass(Observer):
     The offset may be anything, so a compass holds the heading but does not set it, unless `yaw_offset` is given.
     The disturbance belongs to the place, so it changes with the way driven.
     """
+
+    slack = 0.12
 
     def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
         super().__init__(name, settings, rig, ("yaw",))
@@ -101,6 +104,7 @@ class Compass(Observer):
         (value, variance), mean = record.readings["yaw"], hypothesis.mean
         yaw, row = self.platform.heading(mean)
         row[self._offset] = row[self._disturbance] = 1.0
+        yaw += self.platform.turn_rate(mean) * (record.time - status.time)
         residual = wrap(value - yaw - mean.item(self._offset) - mean.item(self._disturbance))
         white = _WHITE_STDDEV**2 if variance is None else min(max(variance, 1e-6), 1.0)
         return Observed(Measurement(np.array([residual]), row[None], np.array([[white]])), ("yaw",), [value])
@@ -125,6 +129,7 @@ class ImuSensor(Sensor[Imu]):
         """Its orientation: as a turn rate for the monitor, and as the vertical in the base's frame."""
         self._attitude_law = Law(_WHITE_STDDEV**2, 0.003**2, 1.0, is_mean=True)
         self._add_rates()
+        self.averager = ImuAverager()
         if "yaw" in self.use and (yaw := self.platform.yaw) is not None:
             is_believed = not self.features.compass_offset
             self.observers.append(
@@ -204,8 +209,9 @@ class ImuSensor(Sensor[Imu]):
                 self.report("bad_quaternion")
             return
         self._has_turned = True
-        (east, _, _), (north, _, _), vertical = (
-            rotation_matrix(message.orientation).dot(np.transpose(self._axes)).tolist()
+        (east, north, _), vertical = (
+            turned(message.orientation, self._forward),
+            vertical_in(message.orientation, self._axes),
         )
         yaw, variance = math.atan2(north, east), message.orientation_covariance[8]
         readings["raw_yaw"] = (yaw, None)

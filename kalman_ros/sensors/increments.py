@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from kalman_ros.geo.plane import PlanarPose
-from kalman_ros.maths import rotate, wrap
 from kalman_ros.sensors.rates import LONGEST_GAP, SLOW
 
 Twist = tuple[float, float, float]
@@ -20,96 +18,88 @@ class Trail(NamedTuple):
     """What is carried from one message to the next."""
 
     time: float
-    x: float
-    y: float
-    yaw: float
-    forward: float
-    left: float
-    turn: float
-    """Those three are the latest rates."""
+    pose: Twist
+    rates: Twist
     moved_at: float
-    ahead_forward: float = 0.0
-    ahead_left: float = 0.0
-    ahead_turn: float = 0.0
-    """Those three are what the twist has added since the pose last moved."""
-    has_twist: float = 0.0
-    is_lost: float = 0.0
-    apart_forward: float = 0.0
-    apart_left: float = 0.0
-    apart_turn: float = 0.0
-    """Those three are how far the twist has lately run from the pose."""
+    has_twist: bool
+    ahead: Twist = STILL
+    """What the twist has added since the pose last moved."""
+    is_lost: bool = False
+    apart: Twist = STILL
+    """How far the twist has lately run from the pose."""
     contradicted_for: float = 0.0
-    samples: float = 0.0
+    moves: int = 0
 
 
-class Increment(NamedTuple):
-    rates: Twist | None
-    """None where the message says nothing of the motion."""
-    step: Twist | None
-    """None where the twist must be integrated."""
-    trail: Trail
-    reason: str = ""
+Increment = tuple[Twist | None, Twist | None, Trail, str]
+"""The rates, if the message says anything of the motion; the step, unless the twist must be integrated; the trail; and
+the code of a problem."""
 
 
-def arc(start: PlanarPose, end: PlanarPose) -> Twist:
-    """Return the steady twist that leads from one pose to the other in a unit of time."""
-    turn = wrap(end.yaw - start.yaw)
-    forward, left = rotate(end.x - start.x, end.y - start.y, -start.yaw - turn / 2)
-    return forward, left, turn
-
-
-def increment(last: Trail | None, time: float, pose: PlanarPose, twist: Twist, interval: float) -> Increment:
+def increment(memory: Trail | None, time: float, pose: Twist, twist: Twist, interval: float) -> Increment:
     """Choose between the two halves of an odometry. `interval` is the usual time between its messages.
 
     The pose is immune to bunched stamps, uneven intervals, a lost sign and a twist in the wrong frame, so it leads.
     The twist is immune to resets, and stands in while the pose jumps or stands still.
     """
     is_twisted = twist != STILL
-    if last is None or time - last.time > LONGEST_GAP:
-        has_twist = is_twisted or (last is not None and last.has_twist)
-        return Increment(twist if has_twist else None, None, Trail(time, *pose, *twist, time, has_twist=has_twist))
-    dt, has_twist = time - last.time, is_twisted or last.has_twist
-    forward, left, turn = arc(PlanarPose(*last[1:4]), pose)
-    if not (forward or left or turn) or (not turn and twist[2] and last.turn and not last.yaw):
-        ahead = (last.ahead_forward + twist[0] * dt, last.ahead_left + twist[1] * dt, last.ahead_turn + twist[2] * dt)
-        is_stale = time - last.moved_at > _STALE_POSE
-        rates = twist if has_twist or is_stale or last.samples == 0 else last[4:7]
-        trail = Trail(time, *pose, *rates, last.moved_at, *(STILL if is_stale else ahead), has_twist, *last[12:])
-        return Increment(None if last.is_lost and not is_twisted else rates, None if has_twist else STILL, trail)
+    if memory is None or time - memory.time > LONGEST_GAP:
+        has_twist = is_twisted or (memory is not None and memory.has_twist)
+        return twist if has_twist else None, None, Trail(time, pose, twist, time, has_twist), ""
+    then, (x, y, yaw), last, moved_at, has_twist, ahead, is_lost, apart, odd_for, moves = memory
+    dt, has_twist, (ahead_rate, left_rate, turn_rate) = time - then, is_twisted or has_twist, twist
+    turn, east, north = (
+        (pose[2] - yaw + math.pi) % math.tau - math.pi if pose[2] != yaw else 0.0,
+        pose[0] - x,
+        pose[1] - y,
+    )
+    # A pose whose orientation is never filled in says nothing of the body's axes either.
+    if not (east or north or turn) or (turn_rate and last[2] and not (turn or yaw)):
+        is_stale = time - moved_at > _STALE_POSE
+        ahead = (
+            STILL if is_stale else (ahead[0] + ahead_rate * dt, ahead[1] + left_rate * dt, ahead[2] + turn_rate * dt)
+        )
+        rates = twist if has_twist or is_stale or not moves else last
+        trail = Trail(time, pose, rates, moved_at, has_twist, ahead, is_lost, apart, odd_for, moves)
+        return None if is_lost and not is_twisted else rates, None if has_twist else STILL, trail, ""
 
-    span = max(dt, interval, min(time - last.moved_at, _STALE_POSE))
-    speed = max(math.hypot(twist[0], twist[1]), math.hypot(last.forward, last.left))
-    spin = max(abs(twist[2]), abs(last.turn))
-    if not (has_twist or last.samples):
-        speed = _FASTEST
-    leapt = math.hypot(forward, left) > _LEAP + (2 * speed + 1.5) * span or abs(turn) > _LEAP + (2 * spin + 2) * span
-    if leapt or (pose == STILL and last.samples > 1):
-        rates = twist if has_twist else last[4:7]
-        trail = Trail(time, *pose, *rates, time, *STILL, has_twist, True, *last[13:17], 0.0 if last.is_lost else 2.0)
-        return Increment(rates if is_twisted else None, None, trail, "pose_reset")
+    cos, sin, way = math.cos(yaw + turn / 2), math.sin(yaw + turn / 2), math.hypot(east, north)
+    forward, left, since = cos * east + sin * north, cos * north - sin * east, min(time - moved_at, _STALE_POSE)
+    speed = max(math.hypot(ahead_rate, left_rate), math.hypot(last[0], last[1])) if has_twist or moves else _FASTEST
+    spin, span = max(abs(turn_rate), abs(last[2])), max(dt, interval, since)
+    if (
+        way > _LEAP + (2 * speed + 1.5) * span
+        or abs(turn) > _LEAP + (2 * spin + 2) * span
+        or (pose == STILL and moves > 1)
+    ):
+        rates = twist if has_twist else last
+        trail = Trail(time, pose, rates, time, has_twist, STILL, True, apart, odd_for, 0 if is_lost else 2)
+        return rates if is_twisted else None, None, trail, "pose_reset"
 
-    span = max(min(time - last.moved_at, _STALE_POSE) if not has_twist else dt, dt, 0.5 * interval, 1e-3)
-    from_pose = (forward / span, left / span, turn / span)
-    step = (forward - last.ahead_forward, left - last.ahead_left, turn - last.ahead_turn)
+    step = (forward - ahead[0], left - ahead[1], turn - ahead[2])
     if not has_twist:
-        trail = Trail(time, *pose, *from_pose, time, samples=last.samples + 1)
-        return Increment(from_pose, step, trail, "no_twist" if last.samples > 5 else "")
+        span = max(since, dt, 0.5 * interval, 1e-3)
+        rates = (forward / span, left / span, turn / span)
+        return rates, step, Trail(time, pose, rates, time, False, moves=moves + 1), "no_twist" if moves > 5 else ""
 
-    kept = math.exp(-dt)
-    apart = [kept * old + rate * dt - moved for old, rate, moved in zip(last[13:16], twist, step, strict=True)]
+    kept = 1 / (1 + dt)
+    apart = (
+        kept * apart[0] + ahead_rate * dt - step[0],
+        kept * apart[1] + left_rate * dt - step[1],
+        kept * apart[2] + turn_rate * dt - step[2],
+    )
     is_odd = math.hypot(apart[0], apart[1]) > 0.05 + 0.35 * speed or abs(apart[2]) > 0.05 + 0.35 * spin
-    odd_for = min(max(last.contradicted_for + (dt if is_odd else -dt / 10), 0.0), 2 * _CONTRADICTION_TIME)
-    is_contradicted = odd_for > _CONTRADICTION_TIME and interval < SLOW
-    rates = from_pose if is_contradicted else twist
-    trail = Trail(
-        time, *pose, *rates, time, *STILL, True, False, apart[0], apart[1], apart[2], odd_for, last.samples + 1
-    )
-    if is_contradicted:
-        return Increment(rates, step, trail, "twist_contradicts_pose" if is_odd else "")
-    # A slow pose that only adds up its twists knows no more than they do, and trails or leads by half a step.
-    is_sum = interval > SLOW and any(
-        abs(turn - held[2] * dt) < 1e-4
-        and abs(math.hypot(forward, left) - math.hypot(*held[:2]) * dt) < 1e-3 + 0.1 * turn**2 * speed * dt
-        for held in (twist, last[4:7])
-    )
-    return Increment(rates, None if is_sum else step, trail)
+    rates, reason, is_sum = twist, "", False
+    if is_odd or odd_for:
+        odd_for = min(max(odd_for + (dt if is_odd else -dt / 10), 0.0), 2 * _CONTRADICTION_TIME)
+        if odd_for > _CONTRADICTION_TIME and interval < SLOW:
+            span = max(dt, 0.5 * interval, 1e-3)
+            rates, reason = (forward / span, left / span, turn / span), "twist_contradicts_pose" * is_odd
+    if interval > SLOW:
+        # A slow pose that only adds up its twists knows no more than they do, and trails or leads by half a step.
+        slack = 1e-3 + 0.1 * turn * turn * speed * dt
+        is_sum = any(
+            abs(turn - held[2] * dt) < 1e-4 and abs(way - math.hypot(*held[:2]) * dt) < slack for held in (twist, last)
+        )
+    trail = tuple.__new__(Trail, (time, pose, rates, time, True, STILL, False, apart, odd_for, moves + 1))
+    return rates, None if is_sum else step, trail, reason

@@ -59,6 +59,8 @@ class Observer(ABC):
     """What other parts may count on while its readings come."""
     is_global = False
     """Whether it says something of the position, though no state is its reading."""
+    slack = 0.0
+    """Seconds by which it can bridge the way from the last step to its reading, which spares a step."""
     patience = 0.0
     """Seconds for which its readings are set aside before it is the estimate that gives way."""
     witness: Source | None = None

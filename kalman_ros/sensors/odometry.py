@@ -34,13 +34,16 @@ class OdometrySensor(PoseReader[Odometry]):
             return
         linear, angular, count = message.linear, message.angular, len(readings)
         self._read_twist(readings, linear, angular, message.twist_covariance, mounting, self.surroundings.odometry_yaw)
-        if len(readings) == count and not self._is_differential:
-            readings.pop("own_x", None)
-        if "own_x" in readings:
+        if "raw_place" in readings:
             if mounting is not AT_BASE:
                 linear, angular = mounting.base_twist(linear, angular)
-            if abs(linear[0]) + abs(linear[1]) + abs(angular[2]) < 1e4 and not (linear[2] and self.platform.is_spatial):
-                readings["raw_speed"], readings["raw_side_speed"] = (linear[0], None), (linear[1], None)
-                readings["raw_yaw_rate"] = (angular[2], None)
+            is_sound = abs(linear[0]) + abs(linear[1]) + abs(angular[2]) < 1e4
+            # The steps of a pose are taken in the plane, so a twist that climbs knows better.
+            is_climbing = linear[2] and self.platform.is_spatial
+            if is_sound and not is_climbing and (len(readings) > count or self._is_differential):
+                readings["raw_velocity"], readings["raw_yaw"] = (
+                    (linear[0], linear[1]),
+                    (readings["raw_yaw"][0], angular[2]),
+                )
             else:
-                del readings["own_x"]
+                del readings["raw_place"]

@@ -12,7 +12,7 @@ from kalman_ros.geo.rotation import is_rotation, rotation_matrix, yaw_of
 from kalman_ros.maths import rotate
 from kalman_ros.sensors.base import Invalid, Message
 from kalman_ros.sensors.covariance import xy_covariance
-from kalman_ros.sensors.increments import STILL, Trail, increment
+from kalman_ros.sensors.increments import Trail, increment
 from kalman_ros.sensors.observer import Direct
 from kalman_ros.sensors.position import Position
 from kalman_ros.sensors.rates import Sample, followed
@@ -37,7 +37,10 @@ class PoseReader(TwistReader[Message], Generic[Message]):
         from_pose -= {"speed", "side_speed"} if self._in_map_axes else {"vx", "vy"}
         self._differenced = from_pose if settings.differential is not False else set()
         self._add_rates([*self.use, *self._differenced])
-        self._is_differential = bool(settings.differential)
+        scales = (settings.scale or 1.0, settings.scale or 1.0, settings.yaw_rate_scale or 1.0)
+        axes = [(source, _AXES.get(source.quantity)) for source in self.sources]
+        self._feeds = [(each.quantity, each.slot, axis, scales[axis or 0], each.law) for each, axis in axes]
+        self._is_differential, self._is_in_map_axes = bool(settings.differential), self._in_map_axes
         if not settings.differential:
             # The heading goes first: with it known, the position needs no search.
             if {"roll", "pitch"} & set(self.use):
@@ -91,49 +94,38 @@ class PoseReader(TwistReader[Message], Generic[Message]):
         # A localiser's pose jumps by right, so its changes are no motion unless the parameters say so.
         is_lost = _LOST <= covariance[0] < 1e5
         if base is not None and is_turned and not is_lost and (self._is_differential or not in_map):
-            readings["own_x"], readings["own_y"], readings["own_yaw"] = (base.x, None), (base.y, None), (base.yaw, None)
+            readings["raw_place"], readings["raw_yaw"] = base[:2], (base.yaw, None)
         return base
 
     def fold(self, last: Sample, time: float, readings: Readings) -> Sample:
-        if "own_x" not in readings:
+        get = readings.get
+        if (place := get("raw_place")) is None:
             return super().fold(last, time, readings)
-        settings, rates, get = self.settings, list(last.rates), readings.get
-        pose = PlanarPose(readings["own_x"][0], readings["own_y"][0], readings["own_yaw"][0])
-        scales = (settings.scale or 1.0, settings.scale or 1.0, settings.yaw_rate_scale or 1.0)
-        twist = (get("raw_speed", STILL)[0], get("raw_side_speed", STILL)[0], get("raw_yaw_rate", STILL)[0])
-        interval = rates[0].interval if rates[0] else 0.0
-        values, steps, trail, reason = increment(
-            Trail._make(last.memory) if last.memory else None, time, pose, twist, interval
-        )
+        rates, (yaw, turn), velocity = list(last.rates), readings["raw_yaw"], get("raw_velocity", (0.0, 0.0))
+        pose, twist = (place[0], place[1] or 0.0, yaw), (velocity[0], velocity[1] or 0.0, turn or 0.0)
+        memory, first = last.trail if isinstance(last.trail, Trail) else None, rates[0]
+        values, steps, trail, reason = increment(memory, time, pose, twist, first.interval if first else 0.0)
         if values is None:
-            return Sample(last.rates, trail, reason)
-        if self._in_map_axes:
-            values = (*rotate(values[0], values[1], pose.yaw), values[2])
-            steps = steps and (*rotate(steps[0], steps[1], pose.yaw - steps[2] / 2), steps[2])
-        for source in self.sources:
-            reading, axis = get(source.quantity), _AXES.get(source.quantity)
-            if axis is None:
-                rates[source.slot] = followed(rates[source.slot], time, *reading, None, source.law) if reading else None
+            return Sample(last.rates, (), reason, trail)
+        if self._is_in_map_axes:
+            values = (*rotate(values[0], values[1], yaw), values[2])
+            steps = steps and (*rotate(steps[0], steps[1], yaw - steps[2] / 2), steps[2])
+        for quantity, slot, axis, scale, law in self._feeds:
+            reading, before = get(quantity), rates[slot]
+            if reading is None and not (self._is_differential and quantity in self._differenced):
                 continue
-            if reading is None and not (self._is_differential and source.quantity in self._differenced):
-                continue
-            value, scale = values[axis] * scales[axis], scales[axis]
             # A scale that mends a unit or a sign may be meant for the twist alone.
-            step = steps[axis] * scale if steps and (0.5 < scale < 2 or not trail.has_twist) else None
-            if reading is not None and trail.has_twist and not 0.5 < scale < 2:
-                value, reason = reading[0], ""
-            before = rates[source.slot]
-            if (
-                source.quantity == "side_speed"
-                and not value
-                and (before is None or (not before.signs and abs(step or 0.0) < 1e-3))
-            ):
-                if before is None and abs(step or 0.0) < 1e-3:
-                    continue  # most bases never move sideways, and then it costs nothing
-                step = 0.0
-            reported = reading[1] if reading and (trail.has_twist or source.quantity in self.configured) else None
-            rates[source.slot] = followed(before, time, value, reported, step, source.law)
-        return Sample(tuple(rates), trail, reason)
+            if reading is not None and (axis is None or (trail.has_twist and not 0.5 < scale < 2)):
+                rates[slot], reason = followed(before, time, *reading, None, law), reason * (axis is None)
+            elif axis is not None:
+                value, step = values[axis] * scale, steps[axis] * scale if steps else None
+                if axis == 1 and not value and not (before and before.signs) and abs(step or 0.0) < 1e-3:
+                    if before is None and quantity == "side_speed":
+                        continue  # most bases never move sideways, and then it costs nothing
+                    step = 0.0
+                reported = reading[1] if reading and (trail.has_twist or law.is_set) else None
+                rates[slot] = followed(before, time, value, reported, step, law)
+        return Sample(tuple(rates), (), reason, trail)
 
 
 _AXES = {"speed": 0, "vx": 0, "side_speed": 1, "vy": 1, "yaw_rate": 2}

@@ -178,13 +178,13 @@ class Position(Observer):
         share, gain = odds / (1 + odds), covariance[self._lag] / variance
         shrunk = share * (variance - (1 - share) * error * error)
         mean, covariance = self.platform.plus(mean, -share * error * gain), covariance - shrunk * gain[:, None] * gain
-        if (lead := min(self.settings.lag, 0.0) - mean.item(self._lag)) > 0:
+        if (lead := min(self.settings.lag, 0.0) - mean.item(self._lag)) > _PUNCTUAL:
             states = self.platform.position_states
             jacobian, velocity = (
                 np.eye(len(mean)),
                 self.platform.velocity(mean, (0.0, 0.0, 0.0), status)[0][: len(states)],
             )
-            mean[states] += lead * np.array(velocity)
+            mean[states] += (lead - _PUNCTUAL) * np.array(velocity)
             jacobian[states, self._lag] = np.negative(velocity)
             covariance = jacobian.dot(covariance).dot(jacobian.T)
         return mean, covariance
@@ -200,7 +200,7 @@ class Position(Observer):
         sighting = self.sight(hypothesis, record, memory, status, spread)
         rows, velocity = sighting.rows, sighting.velocity
         lag = self.settings.lag if self._lag is None else mean.item(self._lag)
-        if lag and platform.yaw is not None and len(velocity) == 2:
+        if abs(lag) > _PUNCTUAL and platform.yaw is not None and len(velocity) == 2:
             pushes = platform.acceleration(mean, status)
             velocity = [speed - push * lag / 2 for speed, push in zip(velocity, pushes, strict=False)]
             rows -= lag * platform.velocity(mean, (0.0, 0.0, 0.0), status)[1][:2]
@@ -242,9 +242,7 @@ class Position(Observer):
 
     def error(self, mean: Array) -> float:
         """Return how far off a state holds the fixes to be."""
+        values, drift = mean.tolist(), self.drift
         return math.hypot(
-            *(
-                mean.item(state) + sum(mean.item(drift) for drift in self.drift[axis : axis + 1])
-                for axis, state in enumerate(self.multipath)
-            )
+            *[values[state] + (values[drift[axis]] if drift else 0.0) for axis, state in enumerate(self.multipath)]
         )

@@ -31,6 +31,8 @@ class Law:
     """Whether a reading is the mean since the last, as an encoder's is, and not a sample."""
     vibration: float = 1.0
     """The share of the roughness that is noise. The rest cancels out in the sum."""
+    averaged: int = 1
+    """How many readings the next one is the mean of."""
     is_set: bool = False
     is_adaptive: bool = True
     gate: float = math.inf
@@ -85,8 +87,12 @@ def followed(
     if last is None:
         noise = law.default if reported is None else reported
         return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=signs, variance=noise)
-    then, total, before, smooth, spread, _, roughness, old_change, interval, pause = last[:10]
-    count, changed_at, seen, spikes, jumps = last[10:15]
+    (
+        then, total, before, smooth, spread, _, roughness, old_change, interval, pause, count, changed_at, seen, spikes,
+        jumps, _, _, _,
+    ) = last  # fmt: skip
+    if law.averaged > 1:
+        step, reported = value * (time - then), reported and reported / law.averaged
     dt, change = time - then, value - before
     if dt < LONGEST_GAP:
         interval += (dt - interval) * (0.02 if count > 50 else 1 / count)
@@ -97,7 +103,7 @@ def followed(
     if not law.is_adaptive:
         noise = law.default if reported is None else reported
     elif reported is None:
-        noise = roughness * law.vibration + law.floor
+        noise = roughness * law.vibration + law.floor / law.averaged
     else:
         noise = reported if law.is_set else max(reported, roughness * law.vibration)
 
@@ -106,6 +112,7 @@ def followed(
     square = residual * residual
     if square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES:
         value, change, spikes, signs = before, 0.0, spikes + 1, 0
+        step = None if law.averaged > 1 else step
     else:
         if square > 16 * variance:
             spread += square
@@ -132,6 +139,8 @@ class Sample(NamedTuple):
     memory: tuple[float, ...] = ()
     """Whatever else the sensor carries from one message to the next."""
     reason: str = ""
+    trail: object = None
+    """A pose's own memory."""
 
 
 Fold = Callable[[Sample, float, Readings], Sample]

@@ -57,8 +57,8 @@ class Record:
         """The code of a problem, or empty."""
         self.details: dict[str, object] | None = None
         self._parts: list[Part] | None = None
-        self.deferred: Callable[[], list[Part]] | None = None
-        """Gives the parts of rates, which come so often that they are worked out only if asked for."""
+        self.deferred: tuple[Callable[..., list[Part]], object] | None = None
+        """A function and a sample that give the parts of rates, which come too often to work out unasked."""
         self.xy = 0.0
         """The covariance of the residuals of x and y, which are then the first two parts."""
 
@@ -72,7 +72,7 @@ class Record:
     @property
     def parts(self) -> list[Part]:
         if self._parts is None:
-            self._parts = self.deferred() if self.deferred else []
+            self._parts = self.deferred[0](self.deferred[1], self.time) if self.deferred else []
         return self._parts
 
     @property

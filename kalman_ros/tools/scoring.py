@@ -79,7 +79,7 @@ class Scorer:
         sensors = estimator.config.sensors
         self._gps = next((name for name, sensor in sensors.items() if sensor.type == "gps"), None)
         self._datum: Datum | None = None
-        estimator.listeners.append(self._note_fix)
+        estimator.fix_listeners.append(self._note_fix)
 
     def _note_fix(self, record: Record) -> None:
         if record.sensor == self._gps and "x" in record.readings:

@@ -20,6 +20,7 @@ def _layout(fields: str) -> tuple[Callable[..., tuple[Any, ...]], ...]:
 
 
 _STAMP, _LENGTH, _FLOAT, _STATUS = _layout("iII"), _layout("I"), _layout("f"), _layout("b")
+_IMU_MOTION = _layout("104x3d72x3d72x")
 _DOUBLES = {count: _layout(f"{count}d") for count in (1, 4, 6, 7, 12, 37, 42, 43, 85)}
 
 
@@ -67,6 +68,12 @@ def _imu(data: bytes) -> Imu:
     stamp, frame, offset = _header(data)
     v = _doubles(data, offset, 37)
     return Imu(stamp, frame, v[:4], v[4:13], v[13:16], v[16:25], v[25:28], v[28:])
+
+
+def imu_motion(data: bytes) -> tuple[float, Floats]:
+    """Return just the stamp of an Imu, and its turn rates and accelerations."""
+    seconds, nanoseconds, length = _STAMP[data[1]](data, _PREFIX)
+    return seconds + nanoseconds / 1e9, _IMU_MOTION[data[1]](data, 20 + (length + 3) // 8 * 8)
 
 
 def _quaternion(data: bytes) -> Imu:
