@@ -68,7 +68,7 @@ def _felt(parts: Parts, state: State, speed: float, time: float) -> State:
 
 
 def faced(parts: Parts, state: State, seen: dict[int, View], dt: float) -> tuple[Hypothesis, ...]:
-    """Vehicles mostly go forwards, and the way their wheels roll. One that seems not to for long faces the other way."""
+    """Vehicles mostly go forwards, and as their wheels roll. One that seems not to for long faces the other way."""
     platform, status, lead = parts.platform, state.status, state.bank[0].claims.direction
     if (index := platform.inputs.get("speed")) is None or status.course or not state.is_anchored:
         return state.bank

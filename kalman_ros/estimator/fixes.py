@@ -238,8 +238,8 @@ class Fix:
         is_astray = is_robust and self._is_astray(holder)
         if not is_astray:
             memory, support = memory._replace(odd_since=math.inf), min(support + dt, PATIENCE)
-            # An estimate that has had to strain after its fixes may have been led away by them.
-            if len(holder.shares) > 1 and first[1].nis > _STRAIN:
+            # With nothing else to go by, an estimate that has strained after its fixes may have been led away.
+            if not (status.speed or status.velocity) and first[1].nis > _STRAIN:
                 support *= math.exp(-dt * min(first[1].nis / _STRAIN, 4.0) / 2)
             kept = tuple(each for each in kept if not is_challenger(each))
         else:
@@ -273,7 +273,7 @@ class Fix:
             bank=kept,
             support=support,
             fix_time=fix_time,
-            coarseness=coarseness(memory.drift, observer.settings.type == "gps"),
+            coarseness=coarseness(memory.drift, observer.settings.type == "gps" and memory.drift > 2 * memory.noise),
         ), observer.settled(memory, best, status)
 
     def _is_met(self, hypothesis: Hypothesis) -> bool:

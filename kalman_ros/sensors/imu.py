@@ -25,7 +25,7 @@ from kalman_ros.sensors.records import Readings, Record
 from kalman_ros.sensors.rig import Rig
 
 GYRO_SCALE = Calibration(1.0, 0.01, 1e-5, 0.003, lasting=True)
-GYRO_BIAS_STDDEVS = (0.01, 1e-4, 0.003)  # a cheap gyro's moves as it warms up, and as the motors start
+GYRO_BIAS_STDDEVS = (0.01, 1.4e-4, 0.003)  # a cheap gyro's moves as it warms up, and as the motors start
 ABSENT = -1.0  # as the first element of a covariance
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 _GRAVITY_SAMPLES = 50

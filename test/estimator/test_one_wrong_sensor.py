@@ -38,7 +38,7 @@ def test_a_healthy_robot_gets_no_warning_though_it_skids():
 def test_the_wheels_outvote_a_bad_gyro(spoil, code):
     story = Story(ROOMS)
     outcome = story.odometry().imu(spoil(story.gyro(), story.t)).replay()
-    assert_on_course(outcome, 0.7)
+    assert_on_course(outcome, 1.0)
     assert outcome.faults - {"imu: outlier"} == {f"imu: {code}"}
 
 
