@@ -7,8 +7,12 @@
 demo:
 	scripts/with-ros python scripts/demo.py
 
+# More workers than cores, since the live tests mostly wait.
+WORKERS ?= 4
+PYTEST = pytest test --numprocesses $(WORKERS) --dist worksteal
+
 test: lint browser
-	scripts/with-ros pytest test
+	scripts/with-ros $(PYTEST)
 
 lint:
 	scripts/with-ros ruff check .
@@ -25,7 +29,7 @@ browser:
 test-jazzy: test
 
 test-kilted:
-	KALMAN_ROS_WHEELS=kilted scripts/with-ros pytest test
+	KALMAN_ROS_WHEELS=kilted scripts/with-ros $(PYTEST)
 
 # Without ROS, on what ROS 2 Humble has: Python 3.10 and NumPy 1.21.
 test-oldest:
