@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from threading import Thread
 
-from kalman_ros.config.schema import Config, SensorConfig
+from kalman_ros.config.schema import DEFAULT_TOPICS, Config, SensorConfig
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.learned import Learned, is_within, limits
@@ -16,6 +16,7 @@ SOURCE = "calibration_file"
 SAVING_INTERVAL = 30.0  # s
 # A learned value counts from these, or would overrule them, so it is void once one of them has changed.
 _DEFINING = ("type", "topic", "scale", "yaw_rate_scale", "yaw_rate_bias", "yaw_offset", "lag", "offset", "rotation")
+_FOUND = "gps_velocity"  # the node finds this sensor as it runs, so it may be absent, or its topic not yet known
 
 
 class Keeper:
@@ -40,6 +41,8 @@ class Keeper:
         if stored.model.lower() != config.model.lower():
             raise InputError(f"{self.path}: it is for the model {stored.model}, not {config.model}")
         for name, then in stored.sensors.items():
+            if name == _FOUND and (name not in config.sensors or config.sensors[name].topic == DEFAULT_TOPICS[name]):
+                continue
             if name not in config.sensors:
                 raise InputError(f"{self.path}: it is from other sensors: there is no sensors.{name} now")
             now = _description(config.sensors[name])

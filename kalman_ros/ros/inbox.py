@@ -1,6 +1,7 @@
 """The node's subscriptions to sensors and commands."""
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -43,7 +44,8 @@ Taken = list[tuple[Source, list[tuple[bytes, int]]]]
 class Inbox:
     """Subscribes in whichever type is published, and hands what has come to the estimator."""
 
-    def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool) -> None:
+    def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool, unfound: Collection[str]) -> None:
+        """`unfound` are the sensors whose topics are not known yet."""
         self._node, self._estimator, self._has_default_sensors = node, estimator, has_default_sensors
         config = estimator.config
         # Best effort hears reliable and best-effort publishers alike.
@@ -51,6 +53,7 @@ class Inbox:
         self.sources = [
             Source(name, channel.sensor.settings.topic, channel.sensor.message_types)
             for name, channel in estimator.channels.items()
+            if name not in unfound
         ]
         if config.command.topic:
             self.sources.append(Source(None, config.command.topic, COMMAND_TYPES))
@@ -60,6 +63,15 @@ class Inbox:
         for source in self.sources:
             if len(source.types) == 1:
                 self._subscribe(source, source.types[0])
+
+    def add(self, name: str, kind: str) -> None:
+        """Start to hear a sensor that has been found, in a message of this type."""
+        sensor = self._estimator.channels[name].sensor
+        self.sources.append(Source(name, sensor.settings.topic, sensor.message_types, heard_at=time.monotonic()))
+        self._subscribe(self.sources[-1], kind)
+
+    def has_heard(self, name: str) -> bool:
+        return any(source.received for source in self.sources if source.sensor == name)
 
     def _subscribe(self, source: Source, kind: str) -> None:
         if source.queue is not None:

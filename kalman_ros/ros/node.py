@@ -23,10 +23,12 @@ from kalman_ros.ros.interfaces import decoder_of, find_interface
 from kalman_ros.ros.log import inform, warn
 from kalman_ros.ros.loop import Loop
 from kalman_ros.ros.qos import unusable_overrides
+from kalman_ros.ros.receiver import VELOCITY, room_for_velocity
 from kalman_ros.ros.replies import Replies
 from kalman_ros.ros.services import offer_services
 
 _HOUSEKEEPING_INTERVAL = 0.5
+_VELOCITY_KEYS = f"sensors.{VELOCITY}."
 _OPTIONAL = {
     kinds.FILTER_STATE: "~/state, ~/innovations and the datum services (kalman_ros was not built with colcon)",
     kinds.TRANSFORMS: "/tf and /tf_static (tf2_msgs is not installed)",
@@ -39,7 +41,8 @@ class KalmanNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAME, automatically_declare_parameters_from_overrides=True)
         values = parameters.given_values(self)
-        self._config = parse_config(values)
+        room = room_for_velocity(values)
+        self._config, self._unfound = parse_config(values | room), {VELOCITY} if room else set()
         self._has_default_sensors = not configures_sensors(values)
         self._route = load_route(self._config)
         self._start_estimator()
@@ -47,7 +50,8 @@ class KalmanNode(LifecycleNode):
         self._loop: Loop | None = None
         self._active = False
 
-        parameters.declare_all(self, self._config)
+        # A dump that named a sensor which this robot lacks would start a node that waits for it.
+        parameters.declare(self, self._config, lambda key: not (room and key.startswith(_VELOCITY_KEYS)))
         self.add_on_set_parameters_callback(self._on_parameters)
         for service in self.services:
             if service.srv_name.endswith("change_state"):
@@ -91,6 +95,10 @@ class KalmanNode(LifecycleNode):
         with self._filter_lock:
             if self._loop is not None:
                 self._loop.keep_house(self._active)
+                if self._active and (topic := self._loop.find_velocity()):
+                    self._unfound.clear()
+                    parameters.declare(self, self._config, lambda key: key.startswith(_VELOCITY_KEYS))
+                    inform(self, f"Using {topic} as the receiver's velocity, in east, north and up.")
             self._keeper.keep_up(time.monotonic())
 
     def _on_parameters(self, changes: Sequence[Any]) -> Any:
@@ -105,7 +113,7 @@ class KalmanNode(LifecycleNode):
     def on_configure(self, state: Any) -> Any:
         with self._filter_lock:
             try:
-                self._loop = Loop(self, self._estimator, self._has_default_sensors)
+                self._loop = Loop(self, self._estimator, self._has_default_sensors, self._unfound)
             except Exception as error:  # rclpy would swallow it
                 self.get_logger().error(printable(f"Cannot create the topics: {error}"))
                 return TransitionCallbackReturn.FAILURE
@@ -117,7 +125,8 @@ class KalmanNode(LifecycleNode):
                 self._loop.discard_waiting()
             self._active = True
         config = self._config
-        sensors = ", ".join(self.resolve_topic_name(sensor.topic) for sensor in config.sensors.values())
+        topics = [sensor.topic for name, sensor in config.sensors.items() if name not in self._unfound]
+        sensors = ", ".join(map(self.resolve_topic_name, topics))
         inform(self, f"Estimating {config.model} at {config.rate:g} Hz from {sensors}.")
         return TransitionCallbackReturn.SUCCESS
 

@@ -1,6 +1,6 @@
 """The schema as ROS parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -21,9 +21,9 @@ def given_values(node: Node) -> dict[str, Any]:
     return {name: parameter.value for name, parameter in given.items() if not is_ros_parameter(name)}
 
 
-def declare_all(node: Node, config: Config) -> None:
-    """Declare every parameter with its checked value and its description."""
-    for key, owner, attribute, rule in parameters(config):
+def declare(node: Node, config: Config, is_wanted: Callable[[str], bool]) -> None:
+    """Declare these parameters with their checked values and their descriptions."""
+    for key, owner, attribute, rule in (item for item in parameters(config) if is_wanted(item[0])):
         descriptor = ParameterDescriptor(
             description=rule.description, additional_constraints=constraints(rule), dynamic_typing=True
         )

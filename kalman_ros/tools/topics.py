@@ -9,6 +9,14 @@ from typing import Any
 
 from kalman_ros.config.parse import configures_sensors, named_sensors, parse_config, usual_sensors
 from kalman_ros.config.schema import DEFAULT_TOPICS
+from kalman_ros.config.topic_names import (
+    COMMAND,
+    DERIVED,
+    NO_MEASUREMENT,
+    RECEIVER,
+    RECEIVER_SENSORS,
+    is_ground_velocity,
+)
 from kalman_ros.estimator.estimator import COMMAND_TYPES
 from kalman_ros.formats.logs.headings import AS_YAW, find_convention
 from kalman_ros.formats.logs.readings import FIX, HEADING, Reading
@@ -18,15 +26,6 @@ from kalman_ros.formats.wire.decode import DECODERS, DecodeError
 from kalman_ros.geo.rotation import is_rotation, yaw_of
 from kalman_ros.sensors.registry import SENSOR_TYPES
 
-_COMMAND = re.compile(r"cmd|command")
-_NO_MEASUREMENT = re.compile(r"cmd|command|goal|initial|set_pose|truth|desired|setpoint")
-_DERIVED = re.compile(r"filtered|odometry/(local|global|gps)|raw")
-_RECEIVER = re.compile(r"gps|gnss|ublox|navsat|fix_vel", re.IGNORECASE)
-_RECEIVER_TYPES = {
-    "ground_vehicle": ("gps_velocity", "heading"),
-    "inertial": ("gps_velocity", "heading"),
-    "car_2d": ("gps_velocity",),
-}
 # nmea_navsat_driver puts a compass bearing into its quaternion as if it were a yaw.
 _CLOCKWISE = {"sensors.heading.scale": -1.0, "sensors.heading.yaw_offset": -1.570796}
 _MESSAGES_TO_COMPARE = 20_000
@@ -53,7 +52,7 @@ def pick_topics(bag: Source, values: Mapping[str, Any]) -> tuple[dict[str, Any],
     def pick(key: str, candidates: list[Topic], usual: str) -> bool:
         if key in values:
             return True
-        candidates.sort(key=lambda topic: (bool(_DERIVED.search(topic.name)), topic.name != "/" + usual, -topic.count))
+        candidates.sort(key=lambda topic: (bool(DERIVED.search(topic.name)), topic.name != "/" + usual, -topic.count))
         if candidates:
             picked[key] = candidates[0].name
             others = ", ".join(topic.name for topic in candidates[1:])
@@ -72,7 +71,7 @@ def pick_topics(bag: Source, values: Mapping[str, Any]) -> tuple[dict[str, Any],
             if pick(f"sensors.{name_tried}.topic", measured, DEFAULT_TOPICS[kind_tried]):
                 picked[f"sensors.{name_tried}.type"] = kind_tried
                 break
-    for kind in _RECEIVER_TYPES.get(model, ()):
+    for kind in RECEIVER_SENSORS.get(model, ()):
         key, found = f"sensors.{kind}", _of_types(bag, SENSOR_TYPES[kind].message_types)
         found = [topic for topic in found if _measures(topic) and _receiver_type(bag, topic) == kind]
         if pick(f"{key}.topic", found, DEFAULT_TOPICS[kind]):
@@ -82,7 +81,7 @@ def pick_topics(bag: Source, values: Mapping[str, Any]) -> tuple[dict[str, Any],
         picked |= _CLOCKWISE
         settings = " and ".join(f"{key}: {value}" for key, value in _CLOCKWISE.items())
         notes.append(f"The fixes show that {heading} counts clockwise from north. The live node needs {settings}.")
-    pick("command.topic", [topic for topic in _of_types(bag, COMMAND_TYPES) if _COMMAND.search(topic.name)], "cmd_vel")
+    pick("command.topic", [topic for topic in _of_types(bag, COMMAND_TYPES) if COMMAND.search(topic.name)], "cmd_vel")
     for name in named_sensors(values):
         picked.setdefault(f"sensors.{name}.type", parse_config(values).sensors[name].type)
     return {**picked, **values}, notes
@@ -93,21 +92,20 @@ def _of_types(bag: Source, types: Sequence[str]) -> list[Topic]:
 
 
 def _measures(topic: Topic) -> bool:
-    return not _NO_MEASUREMENT.search(topic.name)
+    return not NO_MEASUREMENT.search(topic.name)
 
 
 def _receiver_type(bag: Source, topic: Topic) -> str | None:
     """Return the sensor type of a receiver's velocity or heading, which come in the same messages as a body's."""
-    folder, _, leaf = topic.name.rpartition("/")
+    leaf = topic.name.rpartition("/")[2]
     if topic.type == kinds.QUATERNION:
-        return "heading" if "heading" in leaf or _RECEIVER.search(topic.name) else None
+        return "heading" if "heading" in leaf or RECEIVER.search(topic.name) else None
     if topic.type == kinds.IMU:
         return "heading" if "heading" in leaf else None  # ublox_gps has navheading
     if topic.type not in (kinds.TWIST_STAMPED, kinds.TWIST_WITH_COVARIANCE):
         return None
-    # ublox_gps has fix_velocity. nmea_navsat_driver has vel beside fix, in the frame gps unless that is changed.
-    beside_fix = leaf == "vel" and any(fix.name == f"{folder}/fix" for fix in _of_types(bag, [kinds.FIX]))
-    return "gps_velocity" if beside_fix or _RECEIVER.search(f"{topic.name} {_frame(bag, topic)}") else None
+    fixes = [fix.name for fix in _of_types(bag, [kinds.FIX])]
+    return "gps_velocity" if is_ground_velocity(topic.name, _frame(bag, topic), fixes) else None
 
 
 def _counts_clockwise(bag: Source, heading: str, fix: str) -> bool:

@@ -79,7 +79,7 @@ class Graph:
         self.node = rclpy.create_node("test", context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self.processes, self._publishers = [], {}
+        self.processes, self._publishers, self._others = [], {}, []
 
     def start(self, command, **environment):
         log = self._folder / f"process_{len(self.processes)}.log"
@@ -103,6 +103,11 @@ class Graph:
         if topic not in self._publishers:
             self._publishers[topic] = self.node.create_publisher(find_interface(kind), topic, qos)
         self._publishers[topic].publish(data)
+
+    def other_node(self, name):
+        """Return a second node, to publish from."""
+        self._others.append(rclpy.create_node(name, context=self._context))
+        return self._others[-1]
 
     def withdraw(self, topic):
         self.node.destroy_publisher(self._publishers.pop(topic))
@@ -147,7 +152,8 @@ class Graph:
         for process in self.processes:
             process.stop()
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in (self.node, *self._others):
+            node.destroy_node()
         self._context.try_shutdown()
         os.close(self._lock)
         for process in self.processes:
