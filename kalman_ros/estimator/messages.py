@@ -1,14 +1,13 @@
 """Estimates and records as CDR bytes."""
 
 import math
-from collections.abc import Sequence
 from functools import cache
 from struct import Struct
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.formats.wire import messages as kinds
-from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode, encode_transforms
-from kalman_ros.formats.wire.messages import Fix, Pose, Transform
+from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode
+from kalman_ros.formats.wire.messages import Fix, Pose
 from kalman_ros.models.inertial import Z
 from kalman_ros.models.kinematics import Kinematics
 from kalman_ros.sensors.records import Record
@@ -18,16 +17,16 @@ _ALTITUDE_VARIANCE = 100.0  # in the plane, the altitude is the last fix's, not 
 
 
 @cache
-def _layout(frames: tuple[str, ...], doubles: int, skipped: int = 0) -> tuple[Struct, bytes]:
+def _layout(frames: tuple[str, ...], doubles: int) -> tuple[Struct, bytes]:
     """Return how to pack a stamp, then the given frame names, then doubles; and those names as bytes.
 
-    The messages of every tick are packed in one call. `skipped` bytes come before the stamp.
+    The messages of every tick are packed in one call.
     """
-    writer = Writer().numbers("B", 1, (0,) * (skipped + 8))
+    writer = Writer().numbers("B", 1, (0,) * 8)
     for frame in frames:
         writer.text(frame)
-    names = writer.doubles((0.0,)).finish()[skipped + 12 : -8]
-    return Struct(f"<{skipped + 4}sii{len(names)}s{doubles}d"), names
+    names = writer.doubles((0.0,)).finish()[12:-8]
+    return Struct(f"<4sii{len(names)}s{doubles}d"), names
 
 
 def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: str) -> bytes:
@@ -36,14 +35,6 @@ def odometry_bytes(motion: Kinematics, stamp_ns: int, frame: str, child_frame: s
     pose = (x, y, z, *motion.orientation, *pose_covariance)
     twist = (speed, side_speed, vz, roll_rate, pitch_rate, yaw_rate, *twist_covariance)
     return layout.pack(LITTLE_ENDIAN, *divmod(stamp_ns, 1_000_000_000), names, *pose, *twist)
-
-
-def transforms_bytes(transforms: Sequence[Transform], stamp_ns: int) -> bytes:
-    if len(transforms) != 1:
-        return encode_transforms(transforms, stamp_ns)
-    _, parent, child, translation, rotation = transforms[0]
-    layout, names = _layout((parent, child), 7, skipped=4)
-    return layout.pack(LITTLE_ENDIAN + b"\1\0\0\0", *divmod(stamp_ns, 1_000_000_000), names, *translation, *rotation)
 
 
 def pose_bytes(motion: Kinematics, stamp_ns: int, frame: str) -> bytes:

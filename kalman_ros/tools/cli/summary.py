@@ -8,6 +8,8 @@ from kalman_ros.formats.text import printable
 from kalman_ros.tools.findings import Finding
 from kalman_ros.tools.tables import text_table
 
+_AXES = (("yaw", "deg"), ("height", "m"), ("roll", "deg"), ("pitch", "deg"))
+
 
 def replay_summary(summary: dict[str, Any], written: Sequence[Path | None]) -> str:
     columns = ["topic", "received", "fused", "rejected", "invalid", "late"]
@@ -23,6 +25,11 @@ def replay_summary(summary: dict[str, Any], written: Sequence[Path | None]) -> s
             for name, figures in summary["errors"].items()
         ]
         blocks.append(text_table(["error (m)", "RMSE", "mean", "median", "max", "inside the 95% ellipse"], rows))
+        figures = summary["errors"]["estimate"]
+        axes = [
+            f"{axis} {figures[key]:.2f} {unit}" for axis, unit in _AXES if (key := f"{axis}_rmse_{unit}") in figures
+        ]
+        blocks.append(f"RMSE: {', '.join(axes)}" if axes else "")
     for label, key in (("warning", "faults"), ("note", "notes")):
         blocks.append("\n".join(f"{label}: {printable(text)}" for text in summary[key]))
     blocks.append("\n".join(f"Wrote {path}." for path in written if path))

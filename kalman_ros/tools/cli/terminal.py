@@ -7,4 +7,6 @@ from kalman_ros.formats.text import printable
 
 def say(text: str, *, aside: bool = False) -> None:
     """Print lines that may hold names from a user's files. `aside` is for standard error."""
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr if aside else sys.stdout, flush=True)
+    stream = sys.stderr if aside else sys.stdout
+    encoding, lines = getattr(stream, "encoding", None) or "utf-8", "\n".join(map(printable, text.split("\n")))
+    print(lines.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

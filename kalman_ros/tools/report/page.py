@@ -81,7 +81,7 @@ def _origin(recording: Recording, start: float) -> dict[str, Any]:
 def _contents(recording: Recording, trace: Trace, scorer: Scorer | None) -> dict[str, Any]:
     last, (start, end), activities = trace.last, trace.drive(), trace.activities()
     assert last is not None
-    findings = judge(recording.estimator.warnings(), trace, activities, scorer)
+    findings = judge(recording.problems(), trace, activities, scorer)
     findings += [Finding(Level.NOTE, 0.0, text, []) for text in recording.bag.warnings]
     states, prefixes = list(state_charts(trace)), tuple(f"{name}_" for name in trace.sensors)
     groups = {

@@ -62,7 +62,7 @@ class SensorTrace:
 
 class Trace:
     def __init__(self, recording: Recording) -> None:
-        self._estimator, self._is_train = recording.estimator, recording.config.model == "train"
+        self._recording, self._is_train = recording, recording.config.model == "train"
         self.sensors = {name: SensorTrace(sensor.type == "gps") for name, sensor in recording.config.sensors.items()}
         self.path = Series(5, watched=3)
         """Time, x, y and their covariance as xx, xy, yy. Empty for a model that has no place in the plane."""
@@ -112,7 +112,7 @@ class Trace:
         return min([self._start, *(second.first for second in seconds)]), end
 
     def activities(self) -> dict[str, Activity]:
-        notes, drive = [problem for problem in self._estimator.warnings() if problem.is_note], self.drive()
+        notes, drive = [problem for problem in self._recording.problems() if problem.is_note], self.drive()
         return {
             name: Activity(sensor.seconds, {note.code for note in notes if note.source == name}, drive)
             for name, sensor in self.sensors.items()
