@@ -1,8 +1,9 @@
-"""Score the filter on real drives, with raw GPS beside it and with each feature switched off in turn.
+"""Score the filter on real recordings, against robot_localization and the raw fixes.
 
-scripts/with-ros python benchmarks/accuracy.py DATA [--tune]
+scripts/with-ros python benchmarks/accuracy.py DATA [drives | no-gps | stretches | features | tune]...
 
-DATA/drives holds a folder for each drive, with bag/ and truth.csv. The figures are those of `replay --truth`.
+DATA/drives and DATA/no_gps hold a folder for each recording, with bag/ and truth.csv.
+The figures are those of `replay --truth`.
 """
 
 import argparse
@@ -10,88 +11,111 @@ from multiprocessing import Pool
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from kalman_ros.threads import use_one_blas_thread
-
-use_one_blas_thread()
-
-import numpy as np
+from drives import DRIVES, NO_GPS, QUICK, STRETCHES, WHOLE, np, over_vehicles, score
 
 from kalman_ros.config.file import read_parameters
 from kalman_ros.config.schema import Features
 from kalman_ros.formats.bags.reader import Bag
 from kalman_ros.tools.recording import Recording
-from kalman_ros.tools.replay import ReplayOptions, replay
 from kalman_ros.tools.tables import text_table
 from kalman_ros.tools.tune.run import tune
 
-# robot_localization 3.6.0 with its default process noise: RMSE in metres. docs/accuracy.md has the method.
-REFERENCE = {
-    "smartloc_berlin_potsdamer_platz": 5.68,
-    "comma2k19_rav4_highway": 1.76,
-    "nclt_2013_01_10": 6.15,
-    "nclt_2013_04_05": 9.06,
-    "nclt_2012_11_04": 20.42,
-}
-QUICK = {"rate": 5}  # the rate changes how often it is asked, not what it answers
+
+def scores(pool, folder, known, *arguments):
+    return dict(zip(known, pool.starmap(score, [(folder / name, *arguments) for name in known], 1), strict=True))
 
 
-def score(drive, values, smooth=False):
-    with Bag(drive / "bag") as bag:
-        return replay(Recording(bag, values), ReplayOptions(smooth=smooth, truth=drive / "truth.csv"))["errors"]
+def row(label, figures, known):
+    def each(key):
+        return {name: figures[name][key] for name in known}
 
-
-def row(name, drives, figures):
-    def geometric_mean(values):
-        return f"{np.exp(np.mean(np.log(values))):.2f}" if values else ""
-
-    ratios = [
-        each["rmse"] / REFERENCE[drive.name]
-        for drive, each in zip(drives, figures, strict=True)
-        if drive.name in REFERENCE
-    ]
-    if "inside_95" not in figures[0]:
-        return [name, *(f"{each['rmse']:.2f}" for each in figures), geometric_mean(ratios), "", "", ""]
+    ratios = {name: rmse / known[name].reference for name, rmse in each("rmse").items()}
     return [
-        name,
-        *(f"{each['rmse']:.2f}, {each['inside_95']:.0%}" for each in figures),
-        geometric_mean(ratios),
-        f"{np.mean([each['inside_95'] for each in figures]):.0%}",
-        geometric_mean([each["claimed"] for each in figures]),
-        f"{min(each['answered'] for each in figures):.1%}",
+        label,
+        *(f"{one['rmse']:.2f}, {one['inside_95']:.0%}" for one in figures.values()),
+        f"{over_vehicles(ratios, known):.2f}",
+        f"{max(ratios.values()):.2f}",
+        f"{over_vehicles(each('inside_95'), known, np.mean):.0%}",
+        f"{over_vehicles(each('claimed'), known):.2f}",
     ]
 
 
-def tuned(drive, truth):
+def show(rows, known):
+    header = [
+        "RMSE (m), inside 95%",
+        *(each.label for each in known.values()),
+        "relative",
+        "worst",
+        "inside",
+        "claimed",
+    ]
+    print(text_table(header, rows), end="\n\n", flush=True)
+
+
+def drives(pool, data):
+    live, smooth = (scores(pool, data / "drives", DRIVES, {}, WHOLE, smooth) for smooth in (False, True))
+    ratios = {name: live[name]["raw"] / DRIVES[name].reference for name in DRIVES}
+    raw = [*(f"{one['raw']:.2f}" for one in live.values()), f"{over_vehicles(ratios, DRIVES):.2f}"]
+    show(
+        [
+            ["raw GPS", *raw, f"{max(ratios.values()):.2f}", "", ""],
+            row("defaults", live, DRIVES),
+            row("--smooth", smooth, DRIVES),
+        ],
+        DRIVES,
+    )
+
+
+def no_gps(pool, data):
+    figures = scores(pool, data / "no_gps", NO_GPS, {})
+    claimed = ["claimed", *(f"{one['claimed']:.1f}" for one in figures.values()), *[""] * 4]
+    show([row("defaults", figures, NO_GPS), claimed], NO_GPS)
+
+
+def stretches(pool, data):
+    rows = []
+    for label, stretch in STRETCHES.items():
+        figures = scores(pool, data / "drives", DRIVES, QUICK, stretch).values()
+        rows.append([label, *(f"{one['at_fixes'] / one['raw']:.2f}, {one['inside_95']:.0%}" for one in figures)])
+    print(text_table(["of the raw fixes, inside 95%", *(each.label for each in DRIVES.values())], rows), end="\n\n")
+
+
+def features(pool, data):
+    variants = {"defaults": {}, **{f"filter: {kind}": {"filter": kind} for kind in ("ukf", "particle")}}
+    variants |= {f"no {feature}": {f"features.{feature}": False} for feature in vars(Features())}
+    results = {label: scores(pool, data / "drives", DRIVES, values | QUICK) for label, values in variants.items()}
+    show([row(label, figures, DRIVES) for label, figures in results.items()], DRIVES)
+
+
+def tuned_score(drive, with_truth):
     with TemporaryDirectory() as folder, Bag(drive / "bag") as bag:
-        tune(Recording(bag, {}), Path(folder, "tuned.yaml"), drive / "truth.csv" if truth else None, [])
-        return {**read_parameters(Path(folder, "tuned.yaml")), **QUICK}
+        tune(Recording(bag, {}), Path(folder, "tuned.yaml"), drive / "truth.csv" if with_truth else None, [])
+        return score(drive, read_parameters(Path(folder, "tuned.yaml")) | QUICK)
+
+
+def tuning(pool, data):
+    rows = []
+    for label, with_truth in (("tune", False), ("tune --truth", True)):
+        figures = pool.starmap(tuned_score, [(data / "drives" / name, with_truth) for name in DRIVES], 1)
+        rows.append(row(label, dict(zip(DRIVES, figures, strict=True)), DRIVES))
+    show(rows, DRIVES)
+
+
+TABLES = {"drives": drives, "no-gps": no_gps, "stretches": stretches, "features": features, "tune": tuning}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--tune", action="store_true", help="compare tuned files with the defaults instead")
+    parser.add_argument("tables", nargs="*", default=["drives", "no-gps"], metavar="TABLE")
     arguments = parser.parse_args()
-    drives = sorted(path.parent for path in arguments.data.glob("drives/*/truth.csv"))
-    if not drives:
-        parser.error(f"{arguments.data} has no drives/NAME/truth.csv")
-    cases = {"defaults": [(drive, {}) for drive in drives]}
-    if arguments.tune:
-        cases |= {
-            name: [(drive, tuned(drive, truth)) for drive in drives]
-            for name, truth in (("tune", False), ("tune --truth", True))
-        }
-    else:
-        cases["--smooth"] = [(drive, {}, True) for drive in drives]
-        variants = {f"filter: {kind}": {"filter": kind} for kind in ("ukf", "particle")}
-        variants |= {f"no {feature}": {f"features.{feature}": False} for feature in vars(Features())}
-        cases |= {name: [(drive, {**values, **QUICK}) for drive in drives] for name, values in variants.items()}
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"no such table: {', '.join(unknown)}. Choose from {', '.join(TABLES)}")
+    if not (arguments.data / "drives").is_dir():
+        parser.error(f"{arguments.data} has no folder drives")
     with Pool(2) as pool:
-        results = {name: pool.starmap(score, jobs, 1) for name, jobs in cases.items()}
-    rows = [row("raw GPS", drives, [errors["gps"] for errors in results["defaults"]])]
-    rows += [row(name, drives, [errors["estimate"] for errors in each]) for name, each in results.items()]
-    names = [drive.name[:15] for drive in drives]
-    print(text_table(["RMSE (m), inside 95%", *names, "of reference", "inside", "claimed", "answered"], rows))
+        for table in arguments.tables:
+            TABLES[table](pool, arguments.data)
 
 
 if __name__ == "__main__":

@@ -156,7 +156,11 @@ class Core:
         )
         bank = direction.faced(parts, state, seen, dt)
         bank = pruned(parts, bank) if len(bank) > 1 else bank
-        if bank[0].claims.direction < 0 and not parts.platform.reversible and (len(bank) == 1 or bank[1].log_weight < -5):
+        if (
+            bank[0].claims.direction < 0
+            and not parts.platform.reversible
+            and (len(bank) == 1 or bank[1].log_weight < -5)
+        ):
             parts.problems.report(parts.sources[parts.drivers["speed"][0]].sensor, "unsigned_speed")
         return state._replace(
             bank=bank, verdicts=state.verdicts._replace(time=state.time, totals=tuple(totals), odometer=counted)

@@ -12,6 +12,8 @@ _SKID_DENSITY = 4e-5  # rad²/s: the least that wheels lose of a turn, when ther
 _IMPLAUSIBLE = 20.0  # times the wheels: skidding stays below this, and degrees are above it
 _NOISY = 0.08**2  # rad²/s²: a gyro this rough may be in degrees, until it has followed a turn
 _CLEAR_TURN = 12.0  # times the variance of its noise
+WILDEST_CHANGE = 2.0  # m/s or rad/s in one step
+_MAJORITY_REACH = 0.2
 _ROLLING = 0.03  # m/s. Slower robots are smaller, and so veer more in each metre
 STOPPED = 0.004  # m/s or rad/s
 
@@ -66,16 +68,26 @@ def inputs(parts: Parts, state: State, until: float) -> tuple[dict[str, Input], 
             term, density, spread = heard[0]
             found[quantity] = Input([term], term.reading, (density + doubt + term.rate.missed) / dt, spread)
         elif heard:
-            found[quantity] = _combined(heard, until, dt, doubt, any(trusts[index].proven_for for index in indices))
+            level = abs(state.bank[0].mean.item(parts.platform.inputs[quantity]))
+            is_proven = any(trusts[index].proven_for for index in indices)
+            found[quantity] = _combined(heard, until, dt, doubt, level, is_proven)
     return found, totals
 
 
-def _combined(heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float, is_proven: bool) -> Input:
+def _combined(
+    heard: list[tuple[Term, float, float]], until: float, dt: float, doubt: float, level: float, is_proven: bool
+) -> Input:
     """Weigh the sources by their noise. Wheels slide and a gyro does not, so their difference is the wheels'."""
     heard = [each for each in heard if is_fresh(each[0].rate, until)] or heard
     if any(term.reading * term.reading * dt > 9 * density for term, density, _ in heard):
         heard = [each for each in heard if each[0].reading or not each[0].rate.is_flat] or heard
     heard = [each for each in heard if each[0].rate.signs] or heard
+    # Until the monitor has had its say, a source that alone runs far from the last rate, or from the rest, is out.
+    heard = [each for each in heard if abs(each[0].reading) < level + WILDEST_CHANGE] or heard
+    if len(heard) > 2:
+        middle = sorted(each[0].reading for each in heard)[len(heard) // 2]
+        near = [each for each in heard if abs(each[0].reading - middle) < _MAJORITY_REACH * (1 + abs(middle))]
+        heard = near if len(near) > 1 else heard
     gyro = next((each for each in heard if each[0].source.kind == GYRO), None)
     weights = []
     for term, density, _ in heard:

@@ -60,6 +60,7 @@ class Extrapolation:
         self._spread = (xx, xy, yy, x_yaw, y_yaw, yaw_yaw)
         self._slide, self._slip = platform.model.position_noise**2, platform.model.yaw_noise**2
         self._rest_limit = state.verdicts.rest_limit * state.status.resting
+        self._fastest = abs(values[SPEED]) + abs(values[SIDE_SPEED]) + drive.WILDEST_CHANGE
         self._feeds, self._scale_variance = [], 0.0
         used = [(index, weight) for index, weight in state.weights if weight > _LEAST_WEIGHT]
         roll = drive.rolling(values[SPEED] * setting.direction)
@@ -106,7 +107,7 @@ class Extrapolation:
             variances[axis] += density * dt + agility * age * age * age / 3
             spreads[axis] += square * rate.spread + agility * age
         (forward, left, turn), (speed, side, yaw_rate), (x, y, yaw) = steps, rates, self._pose
-        if not abs(yaw_rate) < _FASTEST_TURN:
+        if not (abs(yaw_rate) < _FASTEST_TURN and abs(speed) + abs(side) < self._fastest):
             return None
         way = math.hypot(forward, left)
         if abs(turn) <= self._rest_limit and way <= STOPPED * dt + 1e-9:

@@ -232,7 +232,7 @@ class Review:
             return pair._replace(blamed=None)  # its disturbances are a state of its own
         elif kinds == (GYRO, WHEELS):
             if lead > -0.5:
-                return self._unanswered(a, b, pair)
+                return self._unanswered(a, b, pair) if lead < 1 else pair._replace(unanswered=0.0, blamed=None)
             blamed, code = a, "outvoted"
         elif abs(lead) >= 1:
             blamed, code = (b if lead > 0 else a), "outvoted"

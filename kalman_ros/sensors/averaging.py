@@ -13,7 +13,7 @@ class ImuAverager:
     """Holds back the readings that follow a sound message closely, and adds them to the next one."""
 
     def __init__(self) -> None:
-        self._start, self._last, self._lag, self._spin = math.inf, math.inf, 0.0, _ZEROS
+        self._start, self._last, self._lag, self._spin = -math.inf, math.inf, 0.0, _ZEROS
         self._sums, self._count = (0.0,) * 6, 0
 
     def open(self, message: Imu, arrival: float) -> None:
@@ -37,7 +37,7 @@ class ImuAverager:
     def closed(self, message: Imu) -> tuple[Imu, int]:
         """Return the message with the means of its block, and how many readings those are."""
         (a, b, c, d, e, f), count, last = self._sums, self._count + 1, self._last
-        self._start = math.inf
+        self._start = -math.inf
         if count == 1 or -1.0 < message.stamp - last < 0:  # a late message belongs to no block
             return message, 1
         self._sums, self._count = (0.0,) * 6, 0

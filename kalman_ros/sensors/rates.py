@@ -15,6 +15,8 @@ SLOW = 0.15
 LONGEST_JOIN = 1.25
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a spike, unless it stays
 _MOST_SPIKES = 2
+_WILD = 5.0  # m/s or rad/s: a pose that leaps this fast beside a spike has only added the spike up
+_ZIGZAGS = 3  # large swings in a row, which neither a step nor a spike makes
 _FLAT_TIME = 0.2
 POSITIVE, NEGATIVE = 1, 2
 
@@ -68,6 +70,7 @@ class Rate(NamedTuple):
     variance: float = 1.0
     missed: float = 0.0
     """The variance that the integral gains in one second from the motion between slow samples."""
+    zigzags: int = 0
 
     @property
     def density(self) -> float:
@@ -89,7 +92,7 @@ def followed(
         return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=signs, variance=noise)
     (
         then, total, before, smooth, spread, _, roughness, old_change, interval, pause, count, changed_at, seen, spikes,
-        jumps, _, _, _,
+        jumps, _, _, _, zigzags,
     ) = last  # fmt: skip
     if law.averaged > 1:
         step, reported = value * (time - then), reported and reported / law.averaged
@@ -98,7 +101,12 @@ def followed(
         interval += (dt - interval) * (0.02 if count > 50 else 1 / count)
         pause = dt if dt > pause else pause + (interval - pause) * dt * 0.1
         if count > 1 and (value or before):  # encoders at rest have no noise to show
-            sample = min((change - old_change) ** 2 / 6, 12 * roughness + law.floor)  # a real step is not noise
+            sample, most = (change - old_change) ** 2 / 6, 12 * roughness + law.floor
+            if sample > most:  # a real step is not noise
+                zigzags += change * old_change < 0
+                roughness, sample = max(roughness, sample / 4) if zigzags >= _ZIGZAGS else roughness, most
+            else:
+                zigzags = 0
             roughness += (sample - roughness) * max(0.01, 0.05 * interval, 1 / count)
     if not law.is_adaptive:
         noise = law.default if reported is None else reported
@@ -110,7 +118,10 @@ def followed(
     spread += law.agility * dt
     residual, variance = value - smooth, spread + noise
     square = residual * residual
-    if square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES:
+    is_spike = square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES
+    if (is_spike or spikes) and step is not None and abs(step - smooth * dt) > _WILD * max(dt, pause):
+        step = None
+    if is_spike and (count > 1 or abs(value) > abs(before)):  # the first reading may have been the spike
         value, change, spikes, signs = before, 0.0, spikes + 1, 0
         step = None if law.averaged > 1 else step
     else:
@@ -128,7 +139,7 @@ def followed(
         changed_at = time
     return tuple.__new__(Rate, (
         time, total + step, value, smooth, spread, noise, roughness, change, interval, pause, count + 1, changed_at,
-        seen | signs, spikes, jumps, residual, variance, missed,
+        seen | signs, spikes, jumps, residual, variance, missed, zigzags,
     ))  # fmt: skip
 
 
