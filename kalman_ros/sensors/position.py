@@ -178,13 +178,13 @@ class Position(Observer):
         share, gain = odds / (1 + odds), covariance[self._lag] / variance
         shrunk = share * (variance - (1 - share) * error * error)
         mean, covariance = self.platform.plus(mean, -share * error * gain), covariance - shrunk * gain[:, None] * gain
-        if (lead := min(self.settings.lag, 0.0) - mean.item(self._lag)) > _PUNCTUAL:
+        if (lead := min(self.settings.lag, 0.0) - mean.item(self._lag)) > 0:
             states = self.platform.position_states
             jacobian, velocity = (
                 np.eye(len(mean)),
                 self.platform.velocity(mean, (0.0, 0.0, 0.0), status)[0][: len(states)],
             )
-            mean[states] += (lead - _PUNCTUAL) * np.array(velocity)
+            mean[states] += lead * np.array(velocity)
             jacobian[states, self._lag] = np.negative(velocity)
             covariance = jacobian.dot(covariance).dot(jacobian.T)
         return mean, covariance
