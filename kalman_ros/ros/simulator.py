@@ -26,8 +26,9 @@ def _run() -> None:
     from kalman_ros.ros.log import warn
     from kalman_ros.ros.player import wait_for_listener
     from kalman_ros.ros.process import ros_context
-    from kalman_ros.tools.simulation.drive import ODOM, STATIC, drive, odometry_transform
+    from kalman_ros.tools.simulation.drive import IMU, ODOM, STATIC, odometry_transform
     from kalman_ros.tools.simulation.scenario import SCENARIOS
+    from kalman_ros.tools.simulation.spatial_drive import any_drive
 
     with ros_context(sys.argv[1:]):
         node = rclpy.create_node("kalman_simulator")
@@ -38,7 +39,9 @@ def _run() -> None:
         if name not in SCENARIOS or not isinstance(duration, int | float) or not 0 < duration <= _DAY:
             raise InputError(f"scenario must be one of {', '.join(SCENARIOS)}, and duration up to {_DAY:.0f} s.")
         scenario = replace(SCENARIOS[name], duration=duration)
-        types = {sent.topic: sent.kind for sent in drive(replace(scenario, duration=0.0))} | {"/tf": kinds.TRANSFORMS}
+        types = {sent.topic: sent.kind for sent in any_drive(replace(scenario, duration=0.0))} | {
+            "/tf": kinds.TRANSFORMS
+        }
         publishers = {
             topic: node.create_publisher(find_interface(kind), topic, LATCHED if topic == STATIC else 100)
             for topic, kind in types.items()
@@ -46,8 +49,8 @@ def _run() -> None:
         }
         if "/tf" not in publishers:
             warn(node, "Running without /tf and /tf_static (tf2_msgs is not installed).")
-        wait_for_listener([publishers[ODOM]], _PATIENCE)
-        for sent in drive(scenario, seed, time.time()):
+        wait_for_listener([publishers[ODOM if ODOM in publishers else IMU]], _PATIENCE)
+        for sent in any_drive(scenario, seed, time.time()):
             time.sleep(max(sent.arrival - time.time(), 0.0))
             if not is_running():
                 return

@@ -6,11 +6,11 @@ from pathlib import Path
 from kalman_ros.formats.bags.writer import BagWriter
 from kalman_ros.formats.output import atomic_output
 from kalman_ros.geo.datum import Datum
-from kalman_ros.geo.rotation import yaw_of
+from kalman_ros.geo.rotation import to_euler
 from kalman_ros.tools.progress import with_progress
 from kalman_ros.tools.simulation.drive import TRUTH
 from kalman_ros.tools.simulation.faults import faulty_drive, with_faults
-from kalman_ros.tools.simulation.scenario import Scenario
+from kalman_ros.tools.simulation.scenario import Scenario, SpatialScenario
 
 
 def truth_beside(path: Path) -> Path:
@@ -22,13 +22,14 @@ def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed
     datum = Datum(*with_faults(scenario, faults)[0].datum)
     truth_path = truth_beside(path)
     with atomic_output(truth_path) as draft, draft.open("w") as truth, BagWriter(path) as bag:
-        truth.write("t,lat,lon,yaw\n")
+        is_spatial = isinstance(scenario, SpatialScenario)
+        truth.write("t,lat,lon,yaw" + ",alt,roll,pitch" * is_spatial + "\n")
         for sent in with_progress(faulty_drive(scenario, faults, seed), "Simulating", "messages"):
             if sent.topic == TRUTH:
-                latitude, longitude = datum.to_geographic(*sent.message.position[:2])
-                truth.write(
-                    f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw_of(sent.message.orientation):.6f}\n"
-                )
+                (x, y, z), (roll, pitch, yaw) = sent.message.position, to_euler(sent.message.orientation)
+                latitude, longitude = datum.to_geographic(x, y)
+                rest = f",{datum.altitude + z:.4f},{roll:.6f},{pitch:.6f}" * is_spatial
+                truth.write(f"{sent.arrival:.6f},{latitude:.10f},{longitude:.10f},{yaw:.6f}{rest}\n")
             else:
                 bag.write("/" + sent.topic.lstrip("/"), sent.kind, round(sent.arrival * 1e6) * 1000, sent.encoded())
     return truth_path

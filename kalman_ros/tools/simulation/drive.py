@@ -86,7 +86,7 @@ class _Sensors:
     def imu(self, now: float) -> Sent:
         scenario, world = self._scenario, self._world
         rate = world.yaw_rate + scenario.gyro_bias + self._gauss(0.0, scenario.gyro_noise)
-        felt = world.acceleration + 1j * world.yaw_rate * world.velocity + self._white(0.1)
+        felt = world.acceleration + world.jolt + 1j * world.yaw_rate * world.velocity + self._white(0.1)
         spin, force = (self._to_imu @ ((0.0, felt.real), (0.0, felt.imag), (rate, 9.81))).T.tolist()
         of_orientation, of_spin, of_force = self._imu_covariances
         if scenario.compass_offset is None:

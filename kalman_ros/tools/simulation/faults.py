@@ -12,8 +12,9 @@ from kalman_ros.errors import InputError
 from kalman_ros.geo.plane import PlanarPose
 from kalman_ros.geo.rotation import product, yaw_of
 from kalman_ros.maths import heading_quaternion
-from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH, Sent, drive
+from kalman_ros.tools.simulation.drive import GPS, IMU, ODOM, STATIC, TRUTH, Sent
 from kalman_ros.tools.simulation.scenario import START_TIME, Leg, Scenario
+from kalman_ros.tools.simulation.spatial_drive import any_drive
 
 ONSET = 0.4
 """The share of the drive after which a fault that comes and goes begins."""
@@ -194,7 +195,7 @@ def faulty_drive(scenario: Scenario, names: Iterable[str], seed: int = 0, start:
     scenario, spoilers = with_faults(scenario, names)
     onset, order = start + ONSET * scenario.duration, count()
     under_way: list[tuple[float, int, Sent]] = []
-    for original in drive(scenario, seed, start):
+    for original in any_drive(scenario, seed, start):
         spoilt = [original]
         for spoiler in spoilers:
             spoilt = [result for sent in spoilt for result in spoiler(sent, original.arrival - onset)]

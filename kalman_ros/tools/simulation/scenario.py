@@ -19,6 +19,9 @@ class Leg(NamedTuple):
     speed: float
     yaw_rate: float = 0.0
     side_speed: float = 0.0
+    climb: float = 0.0
+    pitch_rate: float = 0.0
+    """This and the climb are only for what flies."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,22 @@ class Scenario:
     carried_at: float = float("inf")
 
 
+@dataclass(frozen=True)
+class SpatialScenario(Scenario):
+    """One in three dimensions. Each bias is a standard deviation here, drawn anew for each axis and seed."""
+
+    flies: bool = False
+    hills: float = 0.0
+    """The amplitude of each of two waves in the ground."""
+    imu_offset: tuple[float, float, float] = (0.0, 0.0, 0.2)
+    accelerometer_noise: float = 0.1
+    accelerometer_bias: float = 0.1
+    gps_velocity_rate: float = 0.0
+    gps_velocity_noise: float = 0.1
+    height_rate: float = 0.0
+    height_noise: float = 0.3
+
+
 _ROUND_A_YARD = (
     Leg(1, 0), Leg(12, 2.0), Leg(5, 1.5, 0.3), Leg(10, 2.5), Leg(8, 1.5, 0.4), Leg(8, 2.0),
     Leg(6, 1.0, -0.3), Leg(4, 0), Leg(4, 0, 0.5), Leg(9, 2.0, 0.05),
@@ -116,3 +135,43 @@ _BEACONS = (
 )  # fmt: skip
 SCENARIOS["beacons"] = replace(SCENARIOS["ground_vehicle"], gps_rate=0.0, beacons=_BEACONS, range_rate=20.0)
 SCENARIOS["balises"] = replace(SCENARIOS["train"], gps_rate=0.0, balises=(0.0, 150.0, 420.0, 700.0, 1000.0, 1300.0))
+
+_ROUND_A_FIELD = (
+    Leg(2, 0), Leg(4, 0, climb=2.5), Leg(6, 7.0, climb=1.0), Leg(8, 6.0, 0.5), Leg(4, 0, 0, 5.0),
+    Leg(5, 8.0, -0.4, climb=-1.0), Leg(4, 0, 0.8), Leg(5, -4.0), Leg(7, 5.0, 0.3, climb=-1.0), Leg(4, 0, climb=-1.0),
+)  # fmt: skip
+_OVER_THE_HILLS = (
+    Leg(2, 0), Leg(10, 6.0), Leg(8, 8.0, 0.2), Leg(8, 11.0), Leg(10, 8.0, -0.15), Leg(5, 4.0, 0.3), Leg(14, 0),
+)  # fmt: skip
+
+SCENARIOS |= {
+    "drone": SpatialScenario(
+        "inertial",
+        _ROUND_A_FIELD,
+        heading=2.0,
+        flies=True,
+        odometry_rate=0.0,
+        imu_rate=100.0,
+        imu_offset=(0.05, 0.0, 0.0),
+        gyro_bias=0.005,
+        gps_rate=5.0,
+        gps_noise=0.5,
+        gps_drift=0.7,
+        antenna=(-0.1, 0.0, 0.15),
+        gps_velocity_rate=5.0,
+        height_rate=10.0,
+    ),
+    "hills": SpatialScenario(
+        "inertial",
+        _OVER_THE_HILLS,
+        heading=-1.0,
+        hills=3.5,
+        imu_rate=100.0,
+        imu_offset=(0.8, 0.0, 0.4),
+        gyro_bias=0.005,
+        gps_rate=5.0,
+        gps_noise=0.5,
+        gps_drift=0.7,
+        antenna=(0.5, 0.0, 1.5),
+    ),
+}

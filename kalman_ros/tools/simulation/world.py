@@ -26,8 +26,8 @@ class World:
         self._leg_ends = self.leg.duration
         self.time = self.yaw_rate = self._bumps = 0.0
         self.place, self.heading = 0j, scenario.heading
-        self.velocity = self.acceleration = 0j
-        """In the body frame: forward + i left. The acceleration is what the motors give."""
+        self.velocity = self.acceleration = self.jolt = 0j
+        """In the body frame: forward + i left. The motors give the acceleration, and the ground the jolt."""
         self._along_track = scenario.track_start
         self._follow_track(0.0)
 
@@ -54,6 +54,7 @@ class World:
         yaw_rate = self.yaw_rate + min(max(twist, -_MAX_YAW_ACCELERATION), _MAX_YAW_ACCELERATION) * dt
         velocity = 0j if not wanted and abs(velocity) < 0.01 else velocity  # static friction
         yaw_rate = 0.0 if not self.leg.yaw_rate * free and abs(yaw_rate) < 0.002 else yaw_rate
+        self.jolt = (velocity - self.velocity) / dt - self.acceleration
         turn, way = (self.yaw_rate + yaw_rate) / 2 * dt, (self.velocity + velocity) / 2 * dt
         self.place += way * cmath.exp(1j * (self.heading + turn / 2))
         self.heading, self.velocity, self.yaw_rate = self.heading + turn, velocity, yaw_rate
