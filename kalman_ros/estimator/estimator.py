@@ -8,6 +8,7 @@ import numpy as np
 
 from kalman_ros.config.schema import Config
 from kalman_ros.estimator.channel import Channel
+from kalman_ros.estimator.coasting import Coasting
 from kalman_ros.estimator.core import UNPLACED_VARIANCE, Core
 from kalman_ros.estimator.estimate import Estimate, Setting
 from kalman_ros.estimator.extrapolation import Extrapolation
@@ -40,6 +41,7 @@ CLOCK_LEAP = 600.0
 _HORIZON_MARGIN = 0.25  # a message may have arrived a little before the tick that takes it
 _FOUND_VARIANCE = 0.25**2  # rad²
 _TIDYING_INTERVAL = 0.5
+_EXTRAPOLATIONS: dict[str, type[Extrapolation | Coasting]] = {"ground_vehicle": Extrapolation, "inertial": Coasting}
 
 
 class Estimator:
@@ -87,7 +89,7 @@ class Estimator:
         }
         self._command_stamps = StampJudge(config.history, partial(self.problems.report, "command"))
         self._tidied_at = NEVER
-        self._extrapolation: Extrapolation | None = None
+        self._extrapolation: Extrapolation | Coasting | None = None
 
     @property
     def is_anchored(self) -> bool:
@@ -240,13 +242,14 @@ class Estimator:
     def _extrapolated(self, state: State, time: float) -> Estimate | None:
         known, status = self._extrapolation, state.status
         if known is None or known.state is not state:
-            if not (status.speed and status.turn and not state.owed and self.config.model == "ground_vehicle"):
+            quick = _EXTRAPOLATIONS.get(self.config.model)
+            if not (quick and status.speed and status.turn and not state.owed):
                 return None
             mean, covariance, _ = self.core.mixed(state)
             if not math.isfinite(mean.dot(mean) + np.vdot(covariance, covariance)):
                 return None
             start = self.describe(state.time, mean, covariance, status, self.setting(state, time, covariance))
-            known = self._extrapolation = Extrapolation(self.parts, state, start.mean, start.covariance, start.setting)
+            known = self._extrapolation = quick(self.parts, state, start.mean, start.covariance, start.setting)
         return known.at(time)
 
     def learned(self) -> Learned:
