@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from kalman_ros.estimator import drive
+from kalman_ros.estimator import drive, misfit
 from kalman_ros.estimator.monitor import View
 from kalman_ros.estimator.motion import Plan
 from kalman_ros.estimator.parts import Parts
@@ -23,26 +24,40 @@ from kalman_ros.sensors.spatial import tilt_angles
 
 SLIP = (0.05, 0.08)  # m/s over one second: sideways and upwards, of a vehicle that holds the road
 _SLIP_GROWTH = 0.05  # s: more sideways for each m/s² in a bend
+_SLIP_DOUBT = (0.1, 0.3)
+"""√s: more for each m/s that is unknown of the speed. A body that sways on its springs turns without its velocity,
+which would otherwise be taken for a sign that it goes slowly."""
 _REST_STDDEV = 0.01  # m/s
 _STARTING_TILT = 0.15  # rad: the first force may hold an acceleration of 1.5 m/s²
-_MANOEUVRE = 1.5  # m/s² over one second, when gravity is all that is left to go by
-_ADRIFT_AFTER = 45.0  # s without aiding: until then, pure inertial is the better guess
+_LOST_TILT = 0.7  # rad: too far for a filter that is linearised about it
+_MANOEUVRE = 2.0  # m/s² over one second, when gravity is all that is left to go by
+_COASTING_AFTER = 2.0  # s without aiding
+_ADRIFT_AFTER = 45.0  # s without aiding: after that, the velocity is all but unknown
 _FORGETTING_TIME = 10.0
+_USUAL_VELOCITY = (5.0, 5.0, 1.0)  # m/s
 _AXES = {"speed": 0, "side_speed": 1, "vz": 2}
+_SURPRISE, _HARD_PULL = 20.0, 1.0  # a NIS, and a correction in m/s², at which an odometry contradicts the IMU
+_YIELDING_STRAIN = 0.1
+_REVERSE = 2.5  # m/s: a usual speed in reverse
 _STILL_TIME = 0.9
 _TAILS = 4.0
 
 
 def levelled(parts: Parts, state: State, step: Plan) -> State:
-    """Take roll and pitch from the first specific force."""
-    if ROLL in state.seeded or not step.status.speed:
+    """Take roll and pitch from the first specific force, and again once they are lost, as after a gap."""
+    spreads = state.bank[0].covariances
+    is_lost = spreads.item(0, ROLL, ROLL) + spreads.item(0, PITCH, PITCH) > _LOST_TILT**2
+    if not step.status.speed or (ROLL in state.seeded and not is_lost):
         return state
+    variance = (_STARTING_TILT * (2 if is_lost else 1)) ** 2
     roll, pitch = tilt_angles(tuple(step.inputs[axis].terms[0].latest for axis in ACCELEROMETER_AXES))
     bank = []
     for each in state.bank:
         transition = Transition(each.mean, len(each.shares))
-        transition.reset(ROLL, 0.0, _STARTING_TILT**2)
-        transition.reset(PITCH, 0.0, _STARTING_TILT**2)
+        transition.reset(ROLL, 0.0, variance)
+        transition.reset(PITCH, 0.0, variance)
+        # Antennas across a base that was taken to be level have given a heading that is off by about this.
+        transition.widen(YAW, (roll * pitch) ** 2 * step.status.heading)
         transition.mean[ATTITUDE] = to_rotation_vector(from_euler(roll, pitch, parts.platform.heading(each.mean)[0]))
         bank.append(predicted(each, transition))
     return state._replace(bank=tuple(bank), seeded=state.seeded | {ROLL, PITCH})
@@ -86,25 +101,65 @@ def aided(parts: Parts, state: State, seen: dict[int, View], dt: float) -> State
         for index, view in seen.items()
         if parts.sources[index].quantity in _AXES and not state.verdicts.trusts[index].is_aside
     }
-    wheeled, bank = is_wheeled(parts, seen), state.bank
-    if state.verdicts.rest_limit and state.verdicts.quiet_for > (0.0 if speeds else _STILL_TIME):
-        bank = _fused(parts, bank, _zero_velocity)
-    elif speeds or wheeled:
-        bank = _fused(parts, bank, lambda each: _body_velocity(parts, platform, state, each, speeds, wheeled, dt))
-    is_adrift = not (speeds or status.velocity) and state.time - state.fix_time > _ADRIFT_AFTER
-    if is_adrift or not status.speed:
-        bank = _fused(parts, bank, lambda each: _gravity(each, status.speed, dt))
+    wheeled, bank, upset = is_wheeled(parts, seen), state.bank, 0.0
+    measure: Callable[[Hypothesis], Measurement | None] = _zero_velocity
+    is_still = state.verdicts.rest_limit and state.verdicts.quiet_for > (0.0 if speeds else _STILL_TIME)
+    if not is_still:
+        measure = partial(_body_velocity, parts, platform, state, speeds, wheeled, dt)
+    if speeds and status.speed and not status.velocity and state.time - state.fix_time > _COASTING_AFTER:
+        bank, upset = _contested(parts, state, measure, dt)
+    elif is_still or speeds or wheeled:
+        bank = _fused(parts, bank, measure)
+    if wheeled and not speeds and len(bank) > 1:
+        bank = tuple(each.weighed(-_reversing(platform, each) * dt) for each in bank)
+    unaided_for = 0.0 if speeds or status.velocity else state.time - state.fix_time
+    is_adrift = unaided_for > _ADRIFT_AFTER
+    if is_adrift or not status.speed or (wheeled and unaided_for > _COASTING_AFTER):
+        held = range(6) if is_adrift and status.speed else ()
+        bank = _fused(parts, bank, lambda each: _gravity(each, status.speed, wheeled, dt)._replace(held=held))
+    if unaided_for > _COASTING_AFTER:  # an IMU alone soon loses the standing to contradict the fixes
+        state = state._replace(support=max(state.support - dt, 0.0))
     heights = [memory.time for each, memory in zip(parts.observers, state.memories, strict=True) if each.role == HEIGHT]
-    unheld = [
-        *([3, 4] if is_adrift else []),
-        *([] if wheeled or state.time - max(heights, default=-math.inf) < _ADRIFT_AFTER else [5]),
-    ]
-    if unheld:
-        # Nothing is known of these, so their means fade rather than run away. Their variances go on growing.
-        faded = np.ones(len(parts.names))
-        faded[unheld] = math.exp(-dt / _FORGETTING_TIME)
-        bank = tuple(each._replace(mean=each.mean * faded) for each in bank)
-    return state._replace(bank=bank)
+    has_height = wheeled or state.time - max(heights, default=-math.inf) < _ADRIFT_AFTER
+    unheld = [3, 4] * is_adrift + [5] * (not has_height)
+    bank = tuple(_faded(each, unheld, dt) for each in bank) if unheld else bank
+    return misfit.judged(parts, state._replace(bank=bank), upset, dt)
+
+
+def _contested(
+    parts: Parts, state: State, measure: Callable[[Hypothesis], Measurement | None], dt: float
+) -> tuple[tuple[Hypothesis, ...], float]:
+    """Fuse an odometry with no fixes to judge between it and the IMU. Also return how much they disagree, up to 1.
+
+    The IMU rides out a short spin of the wheels. Then it gives way, since only its errors grow without bound.
+    """
+    bank, first = state.bank, measure(state.bank[0])
+    if first is None:
+        return bank, 0.0
+    surprise = compared(bank[0], first).nis / _SURPRISE
+    if state.fit.strain > _YIELDING_STRAIN:
+        upsets = [Transition(each.mean, len(each.shares)) for each in bank]
+        for transition in upsets:
+            for name, stddev in parts.platform.upset_stddevs:
+                transition.widen(parts.names.index(name), stddev**2 * dt)
+        bank = tuple(map(predicted, bank, upsets))
+    bank = _fused(parts, bank, measure)
+    pull = math.dist(bank[0].mean[VELOCITY], state.bank[0].mean[VELOCITY]) / dt / _HARD_PULL
+    return bank, min(max(surprise, pull), 1.0) ** 2
+
+
+def _reversing(platform: Inertial, hypothesis: Hypothesis) -> float:
+    """Return the log weight that it loses each second. On a straight road, nothing else tells front from back."""
+    return min(max(-platform.body_velocity(hypothesis.mean)[0].item(0) / _REVERSE, 0.0), 3.0) ** 2 / 3
+
+
+def _faded(hypothesis: Hypothesis, velocities: list[int], dt: float) -> Hypothesis:
+    """The less is known of a velocity, the more its mean fades, rather than run away. Its variance goes on growing."""
+    mean = hypothesis.mean.copy()
+    for state in velocities:
+        variance = hypothesis.variance(state)
+        mean[state] *= math.exp(-dt / _FORGETTING_TIME * variance / (variance + _USUAL_VELOCITY[state - 3] ** 2))
+    return hypothesis._replace(mean=mean)
 
 
 def _fused(
@@ -127,16 +182,17 @@ def _body_velocity(
     parts: Parts,
     platform: Inertial,
     state: State,
-    hypothesis: Hypothesis,
     speeds: dict[int, View],
     wheeled: bool,
     dt: float,
+    hypothesis: Hypothesis,
 ) -> Measurement | None:
     mean = hypothesis.mean
     expected, slopes = platform.body_velocity(mean)
     push = rotation_matrix(attitude(mean)).T.dot(platform.acceleration(mean, state.status))
     # An unknown speed along an unknown heading also reaches sideways, which no Jacobian shows.
-    unknown = (hypothesis.variance(3) + hypothesis.variance(4)) * min(hypothesis.variance(YAW), 1.0)
+    doubt = abs(hypothesis.variance(3) + hypothesis.variance(4))
+    unknown = doubt * min(hypothesis.variance(YAW), 1.0)
     residuals, rows, noises, measured = [], [], [], set()
     for index, view in speeds.items():
         source, rate, row = parts.sources[index], view.rate, np.zeros(len(mean))
@@ -169,13 +225,12 @@ def _body_velocity(
         if axis not in measured:
             residuals.append(-expected[axis])
             rows.append(slopes[axis])
-            noises.append(
-                (SLIP[axis - 1] + _SLIP_GROWTH * abs(push[axis] if axis == 1 else push[0])) ** 2 / dt + unknown
-            )
+            slip = SLIP[axis - 1] + _SLIP_GROWTH * abs(push[axis] if axis == 1 else push[0])
+            noises.append((slip + _SLIP_DOUBT[axis - 1] * math.sqrt(doubt)) ** 2 / dt + unknown)
     return Measurement(np.array(residuals), np.array(rows), np.diag(noises), tails=_TAILS) if rows else None
 
 
-def _gravity(hypothesis: Hypothesis, is_felt: bool, dt: float) -> Measurement:
+def _gravity(hypothesis: Hypothesis, is_felt: bool, is_on_wheels: bool, dt: float) -> Measurement:
     """In the long run nothing speeds up sideways. Without an accelerometer, the base is taken to be about level."""
     mean = hypothesis.mean
     force: Array = mean[inertial.FORCE] if is_felt else np.array((0.0, 0.0, STANDARD_GRAVITY))
@@ -183,5 +238,7 @@ def _gravity(hypothesis: Hypothesis, is_felt: bool, dt: float) -> Measurement:
     (east, north, up), rows = turned.dot(force).tolist(), np.zeros((2, len(mean)))
     rows[0, PITCH], rows[1, ROLL] = up, -up
     rows[:, inertial.FORCE] = turned[:2] * is_felt
-    noise = np.eye(2) * (_MANOEUVRE**2 * (1.0 if is_felt else 10.0) / dt)
-    return Measurement(np.array([-east, -north]), rows, noise, tails=_TAILS, held=range(6) if is_felt else ())
+    # Wheels already hold the roll, and a long bend would pull it over.
+    axes = turned[None, :2, 0] if is_on_wheels and is_felt else np.eye(2)
+    noise = np.eye(len(axes)) * (_MANOEUVRE**2 * (1.0 if is_felt else 10.0) / dt)
+    return Measurement(axes.dot((-east, -north)), axes.dot(rows), noise, tails=_TAILS)

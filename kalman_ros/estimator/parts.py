@@ -10,13 +10,13 @@ from kalman_ros.geo.track import Track
 from kalman_ros.maths import Array, wrap
 from kalman_ros.models.platform import KNOWN
 from kalman_ros.models.transition import Transition
+from kalman_ros.sensors.in_space import SPATIAL_SENSOR_TYPES
 from kalman_ros.sensors.layout import Layout
 from kalman_ros.sensors.position import Position
 from kalman_ros.sensors.rates import COMPASS
 from kalman_ros.sensors.regimes import Regimes
 from kalman_ros.sensors.registry import sensor_class
 from kalman_ros.sensors.rig import Rig, Surroundings
-from kalman_ros.sensors.strapdown_imu import StrapdownImu
 
 
 class Parts:
@@ -31,8 +31,9 @@ class Parts:
             raise InputError("filter is particle, but the model inertial has too many states for it. Use ekf or ukf.")
         layout = self.layout = Layout(list(platform.names))
         rig = Rig(config, platform, layout, surroundings)
+        spatial = SPATIAL_SENSOR_TYPES if platform.is_spatial else {}
         self.sensors = [
-            (StrapdownImu if item.type == "imu" and platform.is_spatial else sensor_class(item.type))(name, item, rig)
+            (spatial.get(item.type) or sensor_class(item.type))(name, item, rig)
             for name, item in config.sensors.items()
         ]
         self.names = tuple(layout.names)

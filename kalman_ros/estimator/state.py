@@ -106,6 +106,18 @@ class Departure(NamedTuple):
     """Which way the accelerometer reads when the robot sets off forwards, once that has been seen."""
 
 
+class Fit(NamedTuple):
+    """How an inertial solution has lately fared."""
+
+    strain: float = 0.0
+    push: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Its mean acceleration in the map."""
+    apart: float = 0.0
+    """How far off it holds the fixes to be."""
+    aside_until: float = NEVER
+    strikes: int = 0
+
+
 class State(NamedTuple):
     time: float
     """NEVER until the first message."""
@@ -128,6 +140,7 @@ class State(NamedTuple):
     """Increments that a source which was wrongly believed has cost, for the next step to make up."""
     commanded: frozenset[str] = frozenset()
     departure: Departure = Departure()
+    fit: Fit = Fit()
     fix_time: float = NEVER
     coarseness: int = 0
     """How poor the latest fixes are, from 0 for centimetres: the poorer, the less they can blame the wheels."""

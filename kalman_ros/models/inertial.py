@@ -30,6 +30,13 @@ def attitude(mean: Array) -> Vector:
     return from_rotation_vector(*mean[ATTITUDE].tolist())
 
 
+def azimuth(mean: Array, axis: Vector) -> tuple[float, Vector]:
+    """Return where an axis of the base points, seen from above, and how that changes with the attitude."""
+    east, north, up = rotation_matrix(attitude(mean)).dot(axis).tolist()
+    level = max(east * east + north * north, 0.02)
+    return math.atan2(north, east), (-up * east / level, -up * north / level, 1.0)
+
+
 class Strapdown(Model):
     """ṗ = v, v̇ = R f - g, Ṙ = R [ω]×, with the turn rates ω and the specific force f held over a step.
 
@@ -149,10 +156,9 @@ class Inertial(Platform):
     # Geometry
 
     def heading(self, mean: Array) -> tuple[float, Array]:
-        east, north, up = rotation_matrix(attitude(mean))[:, 0].tolist()
-        level, row = max(east * east + north * north, 0.02), np.zeros(len(mean))
-        row[ATTITUDE] = -up * east / level, -up * north / level, 1.0
-        return math.atan2(north, east), row
+        row = np.zeros(len(mean))
+        yaw, row[ATTITUDE] = azimuth(mean, (1.0, 0.0, 0.0))
+        return yaw, row
 
     def pace(self, mean: Array) -> tuple[float, float]:
         return math.hypot(*mean[VELOCITY].tolist()), math.hypot(*mean[SPIN].tolist())

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kalman_ros.problems import of_extensions, of_graph, of_sensors
+from kalman_ros.problems import of_extensions, of_graph, of_inertial, of_sensors
 
-_WORDING = {**of_sensors.WORDING, **of_graph.WORDING, **of_extensions.WORDING}
-_NOTES = {*of_sensors.NOTES, *of_graph.NOTES, *of_extensions.NOTES}
+_WORDING = {**of_sensors.WORDING, **of_graph.WORDING, **of_extensions.WORDING, **of_inertial.WORDING}
+_NOTES = {*of_sensors.NOTES, *of_graph.NOTES, *of_extensions.NOTES, *of_inertial.NOTES}
 _SPAN_GAP = 5.0  # seconds without a trouble after which it counts as having ended
 _MOST_SPANS = 200
 

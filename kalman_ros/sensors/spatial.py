@@ -7,18 +7,19 @@ import numpy as np
 
 from kalman_ros.config.schema import SensorConfig
 from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement
-from kalman_ros.geo.rotation import Vector, rotation_matrix
-from kalman_ros.models.inertial import PITCH, ROLL, Z, attitude
+from kalman_ros.geo.rotation import Vector, from_rotation_vector, product, turned
+from kalman_ros.models.inertial import PITCH, ROLL, SPIN, Z, attitude
 from kalman_ros.models.platform import Status
 from kalman_ros.models.transition import Transition
 from kalman_ros.sensors.layout import Calibration
 from kalman_ros.sensors.observer import HEIGHT, TILT, Direct, Memory, Observed, Observer, relearned
-from kalman_ros.sensors.records import Record
+from kalman_ros.sensors.records import Readings, Record
 from kalman_ros.sensors.rig import Rig
 
 UP_AXES = ("raw_up_x", "raw_up_y", "raw_up_z")
 """The vertical in the base's frame, among the readings."""
 _ALTITUDE_STDDEV = 5.0  # m: a consumer receiver's
+_STEEP = math.sin(math.radians(75))
 _OTHER_ZERO = 15.0  # m: more than a receiver errs by, and less than most of the geoid
 
 
@@ -92,9 +93,10 @@ class Altitude(Height):
     def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
         surroundings = self.rig.surroundings
         is_checked = self._offset is not None or (memory.samples < 4 and not surroundings.datum_is_automatic)
+        code = "far_above_datum" if self._offset is None else "altitude_offset"
         offset = hypothesis.mean.item(Z if self._offset is None else self._offset)
         if is_checked and abs(offset) > _OTHER_ZERO:
-            surroundings.problems.report(self.name, "altitude_offset", offset=offset)
+            surroundings.problems.report(self.name, code, offset=offset)
         return memory._replace(drift=self._size(memory))
 
     def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
@@ -117,7 +119,8 @@ class Tilt(Observer):
 
     def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
         up = [record.readings[axis][0] for axis in UP_AXES]
-        east, north, _ = rotation_matrix(attitude(hypothesis.mean)).dot(up).tolist()
+        since = from_rotation_vector(*(hypothesis.mean[SPIN] * (record.time - status.time)).tolist())
+        east, north, _ = turned(product(attitude(hypothesis.mean), since), tuple(up))
         rows = np.zeros((2, len(hypothesis.mean)))
         rows[0, ROLL] = rows[1, PITCH] = 1.0
         given = [record.readings.get(axis, (0.0, None)) for axis in self.quantities]
@@ -127,6 +130,12 @@ class Tilt(Observer):
             self.quantities,
             [value for value, _ in given],
         )
+
+
+def drop_steep_heading(readings: Readings) -> None:
+    """A base that points nearly straight up or down has no heading to speak of."""
+    if abs(readings.get(UP_AXES[0], (0.0, None))[0]) > _STEEP:
+        readings.pop("yaw", None)
 
 
 def tilt_angles(up: Vector) -> tuple[float, float]:

@@ -9,15 +9,15 @@ from kalman_ros.models.point_mass import STANDARD_GRAVITY
 from kalman_ros.sensors import rates
 from kalman_ros.sensors.base import Invalid
 from kalman_ros.sensors.covariance import turned_variance
-from kalman_ros.sensors.imu import ABSENT, GYRO_SCALE, ImuSensor
+from kalman_ros.sensors.imu import ABSENT, GYRO_SCALE, Compass, ImuSensor
 from kalman_ros.sensors.layout import Calibration
 from kalman_ros.sensors.rates import Law, Sample, followed
 from kalman_ros.sensors.records import Readings
 from kalman_ros.sensors.rig import Rig
-from kalman_ros.sensors.spatial import UP_AXES, Tilt, tilt_angles
+from kalman_ros.sensors.spatial import UP_AXES, Tilt, drop_steep_heading, tilt_angles
 
-GYRO_BIAS = (0.01, 5e-5, 0.001)  # rad/s
-ACCELEROMETER_BIAS = Calibration(0.0, 0.15, 0.002, 0.03)  # m/s²
+GYRO_BIAS = (0.02, 5e-5, 0.001)  # rad/s
+ACCELEROMETER_BIAS = Calibration(0.0, 0.25, 0.002, 0.03)  # m/s²
 VIBRATION = 0.5
 """The share of the roughness that does not cancel out when readings are added up."""
 _TILT_STDDEV = 0.1  # rad: an IMU finds its tilt from the same accelerations, so it errs in every manoeuvre
@@ -34,10 +34,12 @@ class StrapdownImu(ImuSensor):
         super().__init__(name, settings, rig)
         if {"roll", "pitch"} & set(self.use):
             self.observers.append(Tilt(name, settings, rig, _TILT_STDDEV))
+            self.observers[-1].slack = Compass.slack
         self._unit = 0.0
         """What turns the accelerations into m/s². Zero until gravity has shown it."""
         self._felt: Floats = (0.0, 0.0, 0.0)
         self._felt_count, self._felt_since = 0, math.inf
+        self._was_weightless = False
         self._last: Floats = ()
         self._extremes = [_LEAST_RANGES[0]] * 3 + [_LEAST_RANGES[1]] * 3
 
@@ -70,7 +72,8 @@ class StrapdownImu(ImuSensor):
 
     def _read_rates(self, message: Imu, readings: Readings) -> None:
         (x, y, z), (a, b, c), scale = message.angular, message.acceleration, self.settings.yaw_rate_scale
-        has_force = message.acceleration_covariance[0] != ABSENT
+        is_blank = not (a or b or c) or (math.isnan(a) and math.isnan(b) and math.isnan(c))
+        has_force = message.acceleration_covariance[0] != ABSENT and not is_blank
         if not (abs(x) + abs(y) + abs(z)) * abs(scale) < 60 * _FASTEST_SPIN or (
             has_force and not abs(a) + abs(b) + abs(c) < _HARDEST_PUSH
         ):
@@ -111,19 +114,24 @@ class StrapdownImu(ImuSensor):
             return
         size, upright = math.hypot(x, y, z) / self._felt_count, z / (math.hypot(x, y, z) or 1.0)
         self._felt, self._felt_count, self._felt_since = (0.0, 0.0, 0.0), 0, math.inf
-        if 0.9 < size < 1.15 and abs(upright) > 0.9:
+        # Without gravity, a climb can look like one g.
+        self._was_weightless |= 0 < size < 0.5
+        if 0.9 < size < 1.15 and abs(upright) > 0.9 and not self._was_weightless:
             self._unit = STANDARD_GRAVITY
             self.report("accelerations_in_g")
         elif 6.5 < size < 20.0:
             self._unit = 1.0
         else:
             self.report("no_gravity" if size else "no_accelerations", size=size)
-        if self._unit and upright < -0.9 and self.rig.config.inertial.constraint != "none":
+        if self._unit and upright < -0.9 and self.rig.config.inertial.constraint == "none":
+            self.report("upside_down")
+        elif self._unit and upright < -0.9:
             self._unit = -self._unit
             self.report("gravity_inverted")
 
     def _read_orientation(self, message: Imu, readings: Readings, is_due: bool) -> None:
         super()._read_orientation(message, readings, is_due)
+        drop_steep_heading(readings)
         if is_due and UP_AXES[0] in readings:
             variance = message.orientation_covariance[0]
             for name, angle in zip(
@@ -141,7 +149,7 @@ class StrapdownImu(ImuSensor):
         if first.interval > _SLOWEST and first.samples > 5:
             reason = "imu_too_slow"
         else:
-            reason = "imu_gap" * (before is not None and time - before.time > max(_GAP, 5 * first.interval))
+            reason = "imu_gap" if before and time - before.time > max(_GAP, 5 * first.interval) else ""
         if "ax" in readings:
             force = [readings[name][0] for name in ACCELEROMETER_AXES]
             if any(lever := self._lever()):
