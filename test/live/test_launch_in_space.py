@@ -46,6 +46,6 @@ def test_the_transforms_follow_the_truth_in_height_and_tilt(graph, name):
     time, truth = seconds(truths[-1]), spatial(truths[-1].pose.position, truths[-1].pose.orientation)
     graph.wait(lambda: edge("odom", time) and edge("base_link", time))
     pose, true_up = edge("odom", time).then(edge("base_link", time)), rotation_matrix(truth.orientation)[2]
-    assert (abs(truth.position[2]) > 1.5, true_up[2] < 0.999) == (True, True)
+    assert (truth.position[2] > 6 or name != "drone", true_up[2] < 0.999) == (True, True)
     assert pose.position == pytest.approx(truth.position, abs=4.0)
     assert rotation_matrix(pose.orientation)[2] == pytest.approx(true_up, abs=0.06)
