@@ -6,6 +6,8 @@ WORDING = {
     "no_clock": "use_sim_time is set, but /clock stands still. Play the bag with --clock, or unset use_sim_time.",
     "overload": "messages come faster than they can be fused, so the oldest are dropped. "
     "Lower the sensor's rate, or raise `queue_size`.",
+    "too_slow": "a tick takes {spent:.0f} ms, and `rate` allows {period:.0f}, so outputs are missed. {remedy}.",
+    "falling_behind": "the filter is slower than time passes, so it started again. {remedy}.",
     "bad_set_pose": "a pose to set was ignored. It must be finite, with a unit quaternion, in the frame '{frame}'.",
     "other_parent": "the base hangs under '{parent}', not under frames.odom, so no transform is published. "
     "Set frames.odom to that, or frames.base if it is a part of the robot.",

@@ -117,7 +117,7 @@ def _executor_of(target: Any) -> Any:
 def _run_timers(timers: list[Any]) -> None:
     """For a short while, sleep until a timer is due and run it, as an executor with no other work would."""
     now = began = time.monotonic()
-    due = [now] * len(timers)
+    due = [now - 1e-6 * index for index in range(len(timers))]  # the tick last: a long one would starve the rest
     while now - began < _LONGEST_SLEEP and is_running():
         index = due.index(min(due))
         time.sleep(max(due[index] - time.monotonic(), 0.0))

@@ -13,6 +13,7 @@ from kalman_ros.estimator.estimator import COMMAND_TYPES, Estimator
 from kalman_ros.problems import similar_topic_hint
 from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.interfaces import find_interface
+from kalman_ros.ros.pace import Pace
 
 _BUSY_SHARE = 0.5  # of the time, for fusing; the rest keeps the output on time
 _BURST = 0.25  # seconds of fusing that a backlog may take at once
@@ -137,9 +138,9 @@ class Inbox:
     def take(self) -> Taken:
         return [(source, batch) for source in self.sources if source.queue and (batch := source.queue.drain())]
 
-    def deliver(self, taken: Taken, now: float, on_system_clock: bool) -> Estimate | None:
+    def deliver(self, taken: Taken, now: float, on_system_clock: bool, watch: Pace) -> Estimate | None:
         """Fuse as much as there is time for, drop the oldest of the rest, and return the estimate."""
-        estimator, moment, started = self._estimator, time.monotonic(), time.thread_time()
+        estimator, moment = self._estimator, time.monotonic()
         self._credit = min(self._credit + _BUSY_SHARE * (moment - self._credited_at), _BURST)
         self._credited_at = moment
         limit = _fair_share([len(batch) for _, batch in taken], self._credit * self._fused / self._spent)
@@ -163,9 +164,10 @@ class Inbox:
                 estimator.receive_command(source.kind, data, arrival)
             else:
                 estimator.receive(source.sensor, source.kind, data, arrival)
+        watch.catch_up(now)
         estimate = estimator.estimate(now)
         if arrivals:
-            spent = time.thread_time() - started
+            spent = watch.spent()
             self._credit -= spent
             self._spent, self._fused = 0.95 * self._spent + spent, 0.95 * self._fused + len(arrivals)
         return estimate

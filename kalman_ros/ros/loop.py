@@ -17,6 +17,7 @@ from kalman_ros.ros.fast_path import RawQueue
 from kalman_ros.ros.inbox import Inbox
 from kalman_ros.ros.interfaces import find_interface
 from kalman_ros.ros.outlet import Outlet
+from kalman_ros.ros.pace import Pace
 from kalman_ros.ros.receiver import VELOCITY, VelocitySearch
 from kalman_ros.ros.transforms import Transforms
 from kalman_ros.sensors.covariance import variances, xy_covariance
@@ -32,7 +33,7 @@ class Loop:
 
     def __init__(self, node: Node, estimator: Estimator, has_default_sensors: bool, unfound: Collection[str]) -> None:
         self._node, self._estimator, self._clock = node, estimator, node.get_clock()
-        self._transforms = Transforms(node, estimator)
+        self._transforms, self._pace = Transforms(node, estimator), Pace(estimator)
         self._outlet = Outlet(node, estimator, self._transforms)
         self._inbox = Inbox(node, estimator, has_default_sensors, unfound)
         self._search = VelocitySearch(node, estimator.config.sensors["gps"].topic) if VELOCITY in unfound else None
@@ -55,6 +56,7 @@ class Loop:
     def tick(self) -> None:
         """Fuse what has arrived, predict to now, and publish."""
         started, estimator = time.monotonic(), self._estimator
+        self._pace.begin(started)
         taken = self._inbox.take()
         stamp_ns = time.time_ns() if self._on_system_clock else self._clock.now().nanoseconds
         now = stamp_ns / 1e9
@@ -67,7 +69,7 @@ class Loop:
         if started - self._poses_taken >= _GLANCE_INTERVAL:
             self._poses_taken = started
             self._take_poses(now)
-        estimate = self._estimate = self._inbox.deliver(taken, now, self._on_system_clock)
+        estimate = self._estimate = self._inbox.deliver(taken, now, self._on_system_clock, self._pace)
         self._transforms.read_others(now)
         if estimate is not None and stamp_ns > self._stamp_ns:
             self._stamp_ns = stamp_ns
@@ -77,6 +79,7 @@ class Loop:
             self._outlet.publish_optional(estimate, stamp_ns)
         self._ticked = time.monotonic()
         self._diagnostics.tick_durations.append(self._ticked - started)
+        self._pace.end(self._ticked)
 
     def _glance(self, moment: float, now: float) -> None:
         """Do what need not be done on every tick."""

@@ -22,6 +22,7 @@ from kalman_ros.ros import parameters
 from kalman_ros.ros.interfaces import decoder_of, find_interface
 from kalman_ros.ros.log import inform, warn
 from kalman_ros.ros.loop import Loop
+from kalman_ros.ros.pace import check_particles
 from kalman_ros.ros.qos import unusable_overrides
 from kalman_ros.ros.receiver import VELOCITY, room_for_velocity
 from kalman_ros.ros.replies import Replies
@@ -46,6 +47,8 @@ class KalmanNode(LifecycleNode):
         self._has_default_sensors = not configures_sensors(values)
         self._route = load_route(self._config)
         self._start_estimator()
+        if not self.get_parameter("use_sim_time").value:  # a simulated clock may run as slowly as is needed
+            check_particles(self._estimator)
         self._filter_lock = RLock()
         self._loop: Loop | None = None
         self._active = False
