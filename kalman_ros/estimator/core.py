@@ -36,8 +36,8 @@ class Core:
         parts, config, platform = self.parts, self.parts.config, self.parts.platform
         hypothesis = single(*parts.start())
         if config.filter == "particle":
-            if config.particles.count * len(parts.names) > _MAX_PARTICLE_VALUES:
-                most = _MAX_PARTICLE_VALUES // len(parts.names)
+            if config.particles.count * platform.size > _MAX_PARTICLE_VALUES:
+                most = _MAX_PARTICLE_VALUES // platform.size
                 raise InputError(f"particles.count may be at most {most} for this model.")
             draws = np.random.default_rng(config.particles.seed).standard_normal(
                 (platform.size, config.particles.count)

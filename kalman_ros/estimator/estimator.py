@@ -303,14 +303,14 @@ class Estimator:
             covariance[states, states] += UNPLACED_VARIANCE
         return Estimate(time, mean, covariance, setting)
 
-    def warnings(self) -> list[Problem]:
-        """Return the problems seen so far."""
-        problems = self.problems
+    def warnings(self, until: float = math.inf) -> list[Problem]:
+        """Return the problems seen so far. A silence after `until`, where a recording ends, is none."""
+        problems, now = self.problems, min(self._now, until)
         judges = [channel.stamps for channel in self.channels.values()]
         if any(judge.on_other_clock for judge in judges) and not any(judge.on_this_clock for judge in judges):
             problems.report("filter", "all_other_clock")
         for name, channel in self.channels.items():
             health = channel.health
-            if channel.sensor.sources and health.outage_after < (gap := self._now - health.last_arrival) < math.inf:
+            if channel.sensor.sources and health.outage_after < (gap := now - health.last_arrival) < math.inf:
                 problems.report(name, "outage", gap=max(gap, health.longest_outage))
         return list(problems.seen.values())

@@ -1,6 +1,7 @@
 """From parameters to a model that the estimator can run."""
 
 import importlib
+import math
 
 import numpy as np
 
@@ -29,7 +30,9 @@ def make_platform(config: Config, track: Track | None) -> Platform:
     if config.model == "car_2d":
         return PointCar(Car2D())
     if config.model == "constant":
-        return Platform(Constant())
+        platform = Platform(Constant())
+        platform.step_limits = (platform.step_limits[0], math.inf)  # nothing happens in a silence
+        return platform
     if config.model == "falling_body":
         return Platform(FallingBody())
     return Platform(_linear_model(config.linear) if config.model == "linear" else _users_model(config))

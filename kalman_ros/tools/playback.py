@@ -1,7 +1,8 @@
 """Driving the estimator on a recording's clock, as the node's timer does on a robot."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.estimator import CLOCK_LEAP, Estimator
@@ -11,9 +12,16 @@ Arrival = tuple[str, int, bytes]
 """A topic, the time of arrival in nanoseconds, and CDR bytes."""
 Wiring = dict[str, list[tuple[str | None, str]]]
 """For each topic, who takes it (a sensor, or None for commands and transforms) and its ROS type."""
+Needed = Sequence[float] | None
+"""The times, in rising seconds, that need a tick on either side even in a long silence. None stands for every tick."""
+
+_SILENCE_NS = 1.2e9
+_STRIDE = 0.25  # of a silence so far, so that its ticks grow with the logarithm of its length
 
 
-def ticks(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rate: float) -> Iterator[int]:
+def ticks(
+    estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rate: float, needed: Needed = None
+) -> Iterator[int]:
     """Hand over the messages, and yield the time of each tick in nanoseconds once all before it are in."""
     period, first, count, tick, last = 1e9 / rate, None, 0, 0, 0
     receive: Callable[[str, str, bytes, float], None] = estimator.receive
@@ -23,11 +31,15 @@ def ticks(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rat
                 yield tick
             first, count, tick = arrival_ns, 0, arrival_ns
             estimator.set_clock(tick / 1e9)
-        last = arrival_ns
         while tick < arrival_ns:
             yield tick
             count += 1
+            if needed is not None and tick - last > _SILENCE_NS:
+                place = bisect_right(needed, (tick - period) / 1e9)
+                mark = needed[place] * 1e9 if place < len(needed) else math.inf
+                count = max(count, int((min(tick + _STRIDE * (tick - last), arrival_ns - 1e3, mark) - first) / period))
             tick = first + round(count * period)
+        last = arrival_ns
         for sensor, kind in wiring[topic]:
             if sensor is not None:
                 receive(sensor, kind, data, arrival_ns / 1e9)
@@ -39,9 +51,11 @@ def ticks(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], rat
         yield tick
 
 
-def filtered(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
+def filtered(
+    estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], needed: Needed = None
+) -> Iterator[tuple[int, Estimate]]:
     """Yield the estimate at each tick, from what had arrived by then."""
-    for tick in ticks(estimator, wiring, arrivals, estimator.config.rate):
+    for tick in ticks(estimator, wiring, arrivals, estimator.config.rate, needed):
         estimate = estimator.estimate(tick / 1e9)
         if estimate is not None:
             yield tick, estimate
@@ -50,7 +64,7 @@ def filtered(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) 
 
 def fuse_all(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> None:
     """Fuse every message for the sake of its record, and make no estimates."""
-    for tick in ticks(estimator, wiring, arrivals, 1.0):
+    for tick in ticks(estimator, wiring, arrivals, 1.0, ()):
         estimator.set_clock(tick / 1e9)
         estimator.advance(tick / 1e9)
     estimator.advance(math.inf)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -13,17 +14,35 @@ _BAR_DELAY = 0.5
 _LINE_INTERVAL = 15.0
 
 
+class Progress:
+    def __init__(self, doing: str, unit: str, total: int | None = None) -> None:
+        self._doing, self._unit, self._total, self._done = doing, unit, total, 0
+        self._start = self._said = time.monotonic()
+        # Without miniters, tqdm would learn to skip items, and fall silent when they become slow.
+        self._bar = (
+            tqdm(desc=doing, total=total, leave=False, unit=f" {unit}", delay=_BAR_DELAY, miniters=0)
+            if sys.stderr.isatty()
+            else None
+        )
+
+    def advance(self, count: int = 1) -> None:
+        self._done += count
+        if self._bar is not None:
+            self._bar.update(count)
+        elif (now := time.monotonic()) - self._said >= _LINE_INTERVAL:
+            self._said, done, total = now, self._done, self._total
+            rest = self._unit
+            if total and done:
+                rest = f"of {total:,} {rest}, about {(now - self._start) * (total / done - 1):.0f} s left"
+            print(f"{self._doing}: {done:,} {rest}", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
 def with_progress(items: Iterable[_Item], doing: str, unit: str, total: int | None = None) -> Iterator[_Item]:
-    if sys.stderr.isatty():
-        # tqdm would otherwise learn to skip items, and fall silent when they become slow.
-        yield from tqdm(items, doing, total, leave=False, unit=f" {unit}", delay=_BAR_DELAY, miniters=1)
-        return
-    start = last = time.monotonic()
-    for done, item in enumerate(items, 1):
-        yield item
-        if (now := time.monotonic()) - last >= _LINE_INTERVAL:
-            last = now
-            left = (
-                f" of {total:,} {unit}, about {(now - start) * (total / done - 1):.0f} s left" if total else f" {unit}"
-            )
-            print(f"{doing}: {done:,}{left}", file=sys.stderr, flush=True)
+    with closing(Progress(doing, unit, total)) as progress:
+        for item in items:
+            yield item
+            progress.advance()

@@ -118,15 +118,15 @@ class Recording:
         if places:
             check_points(path, points, geographic, Datum(*places[len(places) // 2]), self.estimator.surroundings.datum)
 
-    def arrivals(self) -> Iterator[Arrival]:
+    def arrivals(self, doing: str = "Filtering") -> Iterator[Arrival]:
         """Yield the messages that are used, and show the progress."""
         total = sum(self.bag.topics[topic].count for topic in self.wiring)
-        return with_progress(self.bag.messages(self.wiring), "Filtering", "messages", total)
+        return with_progress(self.bag.messages(self.wiring), doing, "messages", total)
 
     def problems(self) -> list[Problem]:
         """Return the estimator's warnings, as far as they are about the recording."""
         ignored = _NOT_OF_A_LOG if isinstance(self.bag, Log) else ()
-        return [problem for problem in self.estimator.warnings() if problem.code not in ignored]
+        return [problem for problem in self.estimator.warnings(self.bag.end_ns / 1e9) if problem.code not in ignored]
 
     def findings(self) -> list[Finding]:
         """Return what has gone wrong so far, in reading and in fusing."""

@@ -37,7 +37,7 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
     sinks: list[Sink] = [scorer.add] if scorer else []
     if options.report:
         claim_output(options.report, inputs, force=options.force, is_result=True)
-        # The report needs Matplotlib, which is slow to load.
+        # The report needs Plotly, which is slow to load.
         from kalman_ros.tools.report.page import write_report
         from kalman_ros.tools.report.trace import Trace
 
@@ -48,10 +48,9 @@ def replay(recording: Recording, options: ReplayOptions) -> dict[str, Any]:
     with ExitStack() as stack:
         if options.output:
             sinks.append(stack.enter_context(open_sink(options.output, estimator, inputs)))
-        estimates, rows = (
-            (smoothed if options.smooth else filtered)(estimator, recording.wiring, recording.arrivals()),
-            0,
-        )
+        needed = None if options.output else scorer.times if scorer else ()
+        run, rows = smoothed if options.smooth else filtered, 0
+        estimates = run(estimator, recording.wiring, recording.arrivals(), needed)
         for tick, estimate in with_progress(estimates, "Smoothing", "rows") if options.smooth else estimates:
             rows += 1
             for sink in sinks:

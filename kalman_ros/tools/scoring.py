@@ -70,6 +70,8 @@ class Scorer:
 
     def __init__(self, truth: Truth, path: Path, estimator: Estimator) -> None:
         self._truth, self._path, self._estimator = truth, path, estimator
+        self.times = array("d", truth.times)
+        """When an estimate is needed."""
         self._estimates: array[float] = array("d")
         self._fixes: array[float] = array("d")
         true_axes = {"yaw": truth.yaws, "height": truth.heights, "roll": truth.rolls, "pitch": truth.pitches}

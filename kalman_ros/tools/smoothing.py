@@ -16,7 +16,7 @@ from kalman_ros.filters.trail import Step, closed
 from kalman_ros.maths import Array
 from kalman_ros.models.platform import Status
 from kalman_ros.sensors.rates import LONGEST_JOIN
-from kalman_ros.tools.playback import Arrival, Wiring, ticks
+from kalman_ros.tools.playback import Arrival, Needed, Wiring, ticks
 
 _MOST_CELLS = 6_000_000
 """Of the covariances that are kept: about ten minutes of steps. The older half is then given out, so memory is flat."""
@@ -83,7 +83,9 @@ class _Run:
         return result
 
 
-def smoothed(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) -> Iterator[tuple[int, Estimate]]:
+def smoothed(
+    estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival], needed: Needed = None
+) -> Iterator[tuple[int, Estimate]]:
     """Yield the estimate at each tick, in the light of what came after it."""
     config = estimator.config
     if config.filter == "particle":
@@ -91,7 +93,7 @@ def smoothed(estimator: Estimator, wiring: Wiring, arrivals: Iterable[Arrival]) 
     waiting: deque[int] = deque()
     known: list[_Smoothed] = []
     run = _Run(estimator)
-    for tick in ticks(estimator, wiring, arrivals, config.rate):
+    for tick in ticks(estimator, wiring, arrivals, config.rate, needed):
         waiting.append(tick)
         estimator.set_clock(tick / 1e9)
         if run.timeline is not estimator.timeline:

@@ -14,6 +14,7 @@ from release.recordings import DATUM, START, Drive, message, write_bag
 from release.user import run, settings
 
 from kalman_ros import __version__
+from kalman_ros.tools.report.units import UNKNOWN
 
 PAGE_LIMIT = 10_000_000
 
@@ -29,7 +30,9 @@ class Report:
         )
         self.data = json.loads(scripts.partition("</script>")[0])
         self.headline = re.search("<h1>(.*)</h1>", self.markup)[1]
-        self.charts = dict(zip(re.findall("<figcaption>(.*?)<", self.markup), self.data["charts"], strict=True))
+        figures = re.findall(r'<figcaption>(.*?)<.*?data-chart="(\d+)"', self.markup)
+        assert sorted(int(place) for _, place in figures) == list(range(len(self.data["charts"])))
+        self.charts = {title: self.data["charts"][int(place)] for title, place in figures}
 
     def findings(self, kind):
         """Return the words and the spans of each."""
@@ -68,6 +71,7 @@ def test_a_clean_drive_is_healthy_and_the_page_says_how_it_was_made(tmp_path, mo
         assert words in origin
     units = {title: chart["unit"] for title, chart in report.charts.items()}
     assert {"x": "m", "yaw": "rad", "speed": "m/s", "yaw_rate": "rad/s", "gps_lag": "s"}.items() <= units.items()
+    assert UNKNOWN not in units.values()
 
 
 def test_troubles_that_add_up_are_faults_worst_first_each_with_its_time(tmp_path):

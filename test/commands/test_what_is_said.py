@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import subprocess
+import sys
 
 import pytest
 from support.drives import scenario
@@ -108,3 +111,17 @@ def test_a_heading_that_counts_from_north_is_found_out_by_the_fixes(tmp_path, re
     with Bag(tmp_path / "bag") as bag:
         values, _ = pick_topics(bag, {})
     assert (values["sensors.heading.type"], values.get("sensors.heading.scale")) == ("heading", scale)
+
+
+def test_an_ascii_terminal_gets_escapes(tmp_path):
+    program = "import sys; from kalman_ros.tools.cli.main import main; sys.exit(main())"
+    (tmp_path / "Zürich.csv").write_text("t,speed\n1,1\n2,1\n")
+    words = [sys.executable, "-c", program, "replay", tmp_path / "Zürich.csv", "-o", tmp_path / "Genève.csv"]
+    done = subprocess.run(words, env={**os.environ, "PYTHONIOENCODING": "ascii"}, capture_output=True)
+    assert (done.returncode, b"Gen\\xe8ve.csv" in done.stdout) == (0, True), done.stderr
+
+
+def test_the_error_in_yaw_is_printed_where_the_truth_has_one(kalman_ros, tmp_path):
+    words = ("replay", tmp_path / "bag", "--truth", write_drive(tmp_path / "bag", scenario(duration=5)))
+    error = json.loads(kalman_ros(*words, "--json").out)["errors"]["estimate"]["yaw_rmse_deg"]
+    assert f"RMSE: yaw {error:.2f} deg\n" in kalman_ros(*words).out

@@ -2,7 +2,7 @@
 
 UNKNOWN = "its own unit"
 _WORDS = {
-    "m": "position height altitude alt depth range distance east north up",
+    "m": "position height altitude alt depth range distance east north up antenna axle",
     "m/s": "speed velocity vx vy vz slip",
     "m/s²": "acceleration accel accelerometer ax ay az gravity",
     "rad": "yaw roll pitch heading angle bearing course misalignment",
@@ -11,7 +11,7 @@ _WORDS = {
     "ratio": "scale gain",
 }
 _UNITS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
-_AXES = ("x", "y", "z", "east", "north", "up", "side")
+_AXES = ("x", "y", "z", "east", "north", "up", "side", "across")
 _ERRORS = ("bias", "offset", "disturbance", "drift", "multipath", "error")  # in the unit of what they are an error of
 
 

@@ -73,7 +73,7 @@ def first_look(trials: Trials) -> FirstLook:
             series[record.sensor, part.quantity].extend((record.time, part.measured, part.noise, reported or math.nan))
 
     estimator = Estimator(trials.config({}), trials.recording.route)
-    last, scorer = trials.replay(estimator, False, add)
+    last, scorer = trials.replay(estimator, False, add, "Measuring")
     if last is None or not series:
         raise InputError(f"{trials.recording.bag.path}: no measurement could be used. kalman-ros check says why.")
     is_slow = any(

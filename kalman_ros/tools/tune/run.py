@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ from kalman_ros.tools.ownership import claim_output
 from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.tables import text_table
 from kalman_ros.tools.tune.first_look import first_look, knob_values
-from kalman_ros.tools.tune.search import search, workers
+from kalman_ros.tools.tune.search import search
 from kalman_ros.tools.tune.trial import FIT_SHARE, Score, Trials
+from kalman_ros.tools.tune.workers import Workers
 
 _LEAST_GAIN = 0.005  # in the log-likelihood of a reading
 _TOLERATED_SENSOR_LOSS = 0.02  # in the same, so that a quick sensor's gain cannot hide what the fixes lose
@@ -30,7 +32,7 @@ def tune(
     claim_output(output, inputs, force=force)
     trials = Trials(recording, (recording.read_truth(truth), truth) if truth else None)
     look = first_look(trials)
-    with workers(trials) as team:
+    with closing(Workers(trials)) as team:
         measured = {**look.calibration, **knob_values(look.knobs)}
         (start,) = team.score([measured])
         knobs = search(team, look.calibration, look.knobs, start)
@@ -75,7 +77,7 @@ def _save_calibration(trials: Trials, fitted: dict[str, Any]) -> str:
     if not trials.recording.config.calibration_file:
         return ""
     keeper = Keeper(trials.config(fitted), trials.recording.route)
-    trials.replay(keeper.estimator, True, lambda _: None)
+    trials.replay(keeper.estimator, True, lambda _: None, "Learning")
     if failure := keeper.save():
         return f"warning: {failure}"
     return f"Wrote what was learned to {keeper.path}." if keeper.has_saved else f"Left {keeper.path} as it was."

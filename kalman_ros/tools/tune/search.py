@@ -1,59 +1,19 @@
-"""A coordinate search, on two cores."""
+"""A coordinate search."""
 
 import math
-import multiprocessing
-import signal
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tqdm import tqdm
-
 from kalman_ros.tools.tune.first_look import Knob, knob_values
-from kalman_ros.tools.tune.trial import Score, Trials
+from kalman_ros.tools.tune.trial import Score
+from kalman_ros.tools.tune.workers import Workers
 
 _FACTORS = (2.0, 2.0, 2.0, 2.0, 1.4, 1.15)
 """One round each. A knob that does not move waits for a finer round."""
 _MOST_PAIRS = 40
 """With two trials at once on 60% of the bag, this keeps within 60 replays even on one core."""
 _CLEAR_GAIN = 4.0  # in log-likelihood: odds of about 50 to 1
-
-_trials: Trials  # set in each worker
-
-
-def _start_worker(trials: Trials) -> None:
-    global _trials
-    _trials = trials
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends the workers
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _score(changes: Mapping[str, Any], whole: bool) -> Score:
-    return _trials.score(changes, whole)
-
-
-class Workers:
-    def __init__(self, pool: Any, progress: Any) -> None:
-        self._pool, self._progress = pool, progress
-        self._known: dict[str, Score] = {}
-
-    def score(self, candidates: list[dict[str, Any]], whole: bool = False) -> list[Score]:
-        """A search often looks back at where it has been, so nothing is replayed twice."""
-        keys = [repr((sorted(changes.items()), whole)) for changes in candidates]
-        new = {key: (changes, whole) for key, changes in zip(keys, candidates, strict=True) if key not in self._known}
-        self._known.update(zip(new, self._pool.starmap(_score, new.values(), 1), strict=True))
-        self._progress.update()
-        return [self._known[key] for key in keys]
-
-
-@contextmanager
-def workers(trials: Trials) -> Iterator[Workers]:
-    with (
-        multiprocessing.get_context("fork").Pool(2, _start_worker, (trials,)) as pool,
-        tqdm(total=_MOST_PAIRS + 3, desc="Fitting", unit=" steps", leave=False, mininterval=1.0) as progress,
-    ):
-        yield Workers(pool, progress)
 
 
 def is_clearly_better(new: Score, old: Score) -> bool:

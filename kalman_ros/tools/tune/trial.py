@@ -58,17 +58,21 @@ class Trials:
         return parse_config(values, add_usual_sensors=False)
 
     def replay(
-        self, estimator: Estimator, whole: bool, listener: Callable[[Record], None]
+        self, estimator: Estimator, whole: bool, listener: Callable[[Record], None], doing: str = ""
     ) -> tuple[Estimate | None, Scorer | None]:
-        """Replay the fitted part, or the whole bag. Return the last estimate, and the errors if they are known."""
+        """Replay the fitted part, or the whole bag. Return the last estimate, and the errors if they are known.
+
+        With `doing`, the progress is shown under that name.
+        """
         recording = self.recording
         attach_decoders(estimator, recording.find_decoder)
         estimator.listeners.append(listener)
         scorer = Scorer(*self.truth, estimator) if self.truth else None
         end_ns = math.inf if whole else recording.bag.start_ns + self.fit_seconds * 1e9
-        arrivals = takewhile(lambda arrival: arrival[1] <= end_ns, recording.bag.messages(recording.wiring))
+        messages = recording.arrivals(doing) if doing else recording.bag.messages(recording.wiring)
+        arrivals = takewhile(lambda arrival: arrival[1] <= end_ns, messages)
         last = None
-        for tick, last in filtered(estimator, recording.wiring, arrivals):
+        for tick, last in filtered(estimator, recording.wiring, arrivals, scorer.times if scorer else ()):
             if scorer:
                 scorer.add(tick, last)
         return last, scorer
