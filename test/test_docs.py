@@ -1,9 +1,9 @@
 """The docs say what the code does."""
 
 import re
-from pathlib import Path
 
 import pytest
+from support.manual import PAGES, ROOT, blocks, read
 
 from kalman_ros.config.file import flatten
 from kalman_ros.config.parse import parse_config
@@ -11,17 +11,6 @@ from kalman_ros.config.reference import markdown_table
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.formats.yaml_file import parse_yaml
 from kalman_ros.tools.simulation.faults import FAULTS
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def read(page):
-    return page.read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
 
 
 def test_the_parameter_table_is_current():

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
@@ -69,6 +70,12 @@ class Process:
             return self.popen.wait(PATIENCE)
         finally:
             self.popen.kill()
+
+    def stop_with_children(self):
+        """`ros2 run` leaves it to the terminal to interrupt its child."""
+        for child in psutil.Process(self.popen.pid).children() if "run" in self.popen.args[:2] else ():
+            child.send_signal(signal.SIGINT)
+        return self.stop()
 
 
 class Graph:
