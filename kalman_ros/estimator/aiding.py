@@ -27,6 +27,7 @@ _SLIP_GROWTH = 0.05  # s: more sideways for each m/s² in a bend
 _SLIP_DOUBT = (0.1, 0.3)
 """√s: more for each m/s that is unknown of the speed. A body that sways on its springs turns without its velocity,
 which would otherwise be taken for a sign that it goes slowly."""
+_SURE_SPEED = 0.05  # m/s
 _REST_STDDEV = 0.01  # m/s
 _STARTING_TILT = 0.15  # rad: the first force may hold an acceleration of 1.5 m/s²
 _LOST_TILT = 0.7  # rad: too far for a filter that is linearised about it
@@ -193,13 +194,12 @@ def _body_velocity(
     # An unknown speed along an unknown heading also reaches sideways, which no Jacobian shows.
     doubt = abs(hypothesis.variance(3) + hypothesis.variance(4))
     unknown = doubt * min(hypothesis.variance(YAW), 1.0)
-    residuals, rows, noises, measured = [], [], [], set()
+    residuals, rows, noises, axes = [], [], [], []
     for index, view in speeds.items():
         source, rate, row = parts.sources[index], view.rate, np.zeros(len(mean))
         axis = _AXES[source.quantity]
         if axis and not rate.signs:
             continue
-        measured.add(axis)
         # A slow reading is fused once, as of its own time. A quick one is its mean over the window.
         is_slow = rate.interval > SLOW
         if is_slow and state.time - rate.time >= dt:
@@ -217,17 +217,27 @@ def _body_velocity(
         )
         value = sign * drive.calibrated(source, reading, mean, 1.0, rate, row, -sign)
         residuals.append(value + age * push[axis] - expected[axis])
-        rows.append(slopes[axis] + row)
+        axes.append(axis)
+        rows.append(row)
         noises.append(
             rate.noise * min(rate.interval / dt, 1.0) + 0.02**2 + (0.2 * age * push[axis]) ** 2 + unknown * (axis > 0)
         )
     for axis in (1, 2) if wheeled else ():
-        if axis not in measured:
+        if not any(_AXES[parts.sources[index].quantity] == axis and view.rate.signs for index, view in speeds.items()):
+            axes.append(axis)
             residuals.append(-expected[axis])
-            rows.append(slopes[axis])
+            rows.append(np.zeros(len(mean)))
             slip = SLIP[axis - 1] + _SLIP_GROWTH * abs(push[axis] if axis == 1 else push[0])
             noises.append((slip + _SLIP_DOUBT[axis - 1] * math.sqrt(doubt)) ** 2 / dt + unknown)
-    return Measurement(np.array(residuals), np.array(rows), np.diag(noises), tails=_TAILS) if rows else None
+    if not rows:
+        return None
+    if doubt > _SURE_SPEED**2:
+        # Linearise about the velocity that this will leave. About a wrong one, it would seem to show the heading.
+        change, after = np.zeros(3), mean.copy()
+        change[axes] = residuals
+        after[VELOCITY] += slopes[:, VELOCITY].T.dot(change) * (1 - _SURE_SPEED**2 / doubt)
+        slopes = platform.body_velocity(after)[1]
+    return Measurement(np.array(residuals), slopes[axes] + rows, np.diag(noises), tails=_TAILS)
 
 
 def _gravity(hypothesis: Hypothesis, is_felt: bool, is_on_wheels: bool, dt: float) -> Measurement:
