@@ -10,6 +10,7 @@ from kalman_ros.estimator import drive, misfit
 from kalman_ros.estimator.monitor import View
 from kalman_ros.estimator.motion import Plan
 from kalman_ros.estimator.parts import Parts
+from kalman_ros.estimator.pruning import is_challenger
 from kalman_ros.estimator.state import State
 from kalman_ros.filters.bank import Hypothesis, Measurement, compared, corrected, predicted
 from kalman_ros.geo.rotation import from_euler, rotation_matrix, to_rotation_vector
@@ -166,12 +167,23 @@ def _faded(hypothesis: Hypothesis, velocities: list[int], dt: float) -> Hypothes
 def _fused(
     parts: Parts, bank: tuple[Hypothesis, ...], measure: Callable[[Hypothesis], Measurement | None]
 ) -> tuple[Hypothesis, ...]:
-    return tuple(
+    result = tuple(
         each
         if (measurement := measure(each)) is None
         else corrected(each, measurement, compared(each, measurement), parts.platform)
         for each in bank
     )
+    if not any(map(is_challenger, bank)):
+        return result
+    # How the base moves says nothing of whether the fixes are right, but would count against a challenger's doubt.
+    gain = _lead(result) - _lead(bank)
+    return tuple(each.weighed(-gain) if is_challenger(each) else each for each in result)
+
+
+def _lead(bank: tuple[Hypothesis, ...]) -> float:
+    """Return the log odds of the best challenger against the best of the others."""
+    best = {is_challenger(each): each.log_weight for each in sorted(bank, key=lambda each: each.log_weight)}
+    return best[True] - best[False]
 
 
 def _zero_velocity(hypothesis: Hypothesis) -> Measurement:

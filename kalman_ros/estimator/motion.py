@@ -183,6 +183,9 @@ def moved(parts: Parts, state: State, step: Plan, hypothesis: Hypothesis) -> tup
         hypothesis = _refit(parts, step, hypothesis, covariance, result, used)
     result.variances += (parts.troubled_wander if has_regimes and status.speed else parts.wander) * dt
     kept = math.exp(-dt / SLIP_TIME)
+    for source in parts.sources if parts.platform.is_spatial else ():  # there the wheels are no input
+        if source.slip is not None:
+            result.scale(source.slip, kept)
     for quantity, measured in step.inputs.items():
         for source, _, _, _, rate in measured.terms:
             if source.slip is not None:

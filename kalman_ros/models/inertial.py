@@ -171,7 +171,7 @@ class Inertial(Platform):
         return {YAW: 1.0, 3: -mean.item(4), 4: mean.item(3)}
 
     def lose_velocity(self, transition: Transition, variance: float, status: Status) -> None:
-        if variance:
+        if variance and not status.velocity:
             for state in range(VELOCITY.start, VELOCITY.stop):
                 transition.widen(state, min(variance, 25.0 + self.pace(transition.mean)[0] ** 2))
             transition.widen(ROLL, 0.1**2)

@@ -33,6 +33,11 @@ def test_a_car_that_starts_on_a_straight_road_is_taken_to_go_forwards():
     assert Flight(scenario).estimates[-1].kinematics.speed == pytest.approx(12.0, abs=1.5)
 
 
+def test_at_rest_noisy_fixes_and_wheels_show_no_heading():
+    flight = Flight(quick("hills", gps_noise=1.5, gps_rate=5.0, duration=1.5))
+    assert min(each.variance(8) for each in flight.estimator.timeline.state.bank) > 0.2**2
+
+
 def test_a_loop_passes_straight_up_and_upside_down():
     legs = (Leg(2, 0), Leg(8, 5.0, 0.4), Leg(2 * math.pi, 0, pitch_rate=1.0), Leg(99, 0))
     flight = Flight(quick("drone", legs=legs, duration=20.0, imu_rate=50.0), rate=10.0)
@@ -52,6 +57,12 @@ def test_a_car_without_wheels_stands_still_in_an_outage():
     scenario = quick("hills", legs=(Leg(2, 0), Leg(8, 6.0, 0.2), Leg(99, 0)), odometry_rate=0.0, duration=40.0)
     flight = Flight(scenario, changed(GPS, (20, 99)))
     assert math.dist(flight.estimates[-1].mean[:3], flight.estimates[40].mean[:3]) < 0.5
+
+
+@pytest.mark.parametrize("name", ["drone", "hills"])
+def test_wrong_first_fixes_are_left_behind(name):
+    flight = Flight(quick(name, duration=35.0), changed(GPS, (0, 12), latitude=lambda fix: fix.latitude + 2e-3))
+    assert flight.worst(start=32) < 5.0
 
 
 def test_a_late_imu_is_learned():

@@ -60,6 +60,7 @@ def slopes(platform, mean, function, minus=np.subtract):
 
 def assert_rows(estimator, mean, measure, **tolerance):
     best = estimator.timeline.state.bank[0]
+    best = best._replace(covariances=best.covariances * 1e-9)  # or the wheels are linearised about what they say
     found = slopes(estimator.platform, mean, lambda mean: -measure(best._replace(mean=mean)).residual)
     np.testing.assert_allclose(measure(best._replace(mean=mean)).rows, found, **{"atol": 1e-6, **tolerance})
 
