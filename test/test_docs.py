@@ -5,6 +5,7 @@ import re
 import pytest
 from support.manual import PAGES, ROOT, blocks, read
 
+from kalman_ros import problems
 from kalman_ros.config.file import flatten
 from kalman_ros.config.parse import parse_config
 from kalman_ros.config.reference import markdown_table
@@ -15,6 +16,13 @@ from kalman_ros.tools.simulation.faults import FAULTS
 
 def test_the_parameter_table_is_current():
     assert markdown_table() in read(ROOT / "docs/parameters.md"), "run: make docs"
+
+
+def test_troubleshooting_quotes_every_warning_and_no_other():
+    quotes = re.findall('"(.*?)"', read(ROOT / "docs/troubleshooting.md").partition("## By warning")[2])
+    faults = [text for code, text in problems._WORDING.items() if code not in problems._NOTES]
+    assert [text for text in faults if not any(quote in text for quote in quotes)] == []
+    assert [quote for quote in quotes if not any(quote in text for text in problems._WORDING.values())] == []
 
 
 def test_every_fault_is_listed():
