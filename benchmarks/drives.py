@@ -115,8 +115,7 @@ def score(drive, values, stretch=WHOLE, smooth=False):
     errors, fixes = scorer.of_estimate(), scorer.of_gps()
     figures = errors.figures()
     if fixes is not None:
-        own = np.interp(fixes.times, errors.times, errors.distances)
-        figures |= {"raw": fixes.figures()["rmse"], "at_fixes": math.sqrt(np.mean(own**2))}
+        figures |= {"raw": fixes.figures()["rmse"], "at_fixes": scorer.at_times(fixes.times).figures()["rmse"]}
     return figures
 
 

@@ -23,6 +23,8 @@ RANGES = {
     "multipath_time": (6.0, 60.0),
     "dwell": (6.0, 60.0),
     "detail": (0.03, 0.3),
+    "calm": (0.3, 3.0),
+    "learning_time": (15.0, 150.0),
 }
 BEST_FEW = 4  # one winner alone would be fitted to the luck of a few drives
 LEAST_INSIDE = 0.9

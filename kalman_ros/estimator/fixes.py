@@ -31,7 +31,9 @@ _SURPRISE, _SURPRISE_AFTER_OUTAGE = 14.0, 25.0  # NIS
 _PARKED_INTERVAL = 0.9  # s: parked with every heading still open, more fixes cost much and add little
 _STRAIN = 5.0  # NIS
 _WAIT = 4.0  # the least that a challenger starts behind, so that one wild fix never wins
+_BLIND_WAIT = 1.0  # with nothing else to go by, a track that fixes have not borne out is no better than one
 _WILDEST = 100.0  # standard deviations of a receiver
+_WITHIN_REACH = 3.0  # times the radius of the dead reckoning
 _LEAST_LEAP = 0.25  # m: less is the antenna swaying, however precise the receiver
 _LEAP, _LEAP_AFTER_OUTAGE, _LEAP_ENDS = math.log(0.02), math.log(0.2), math.log(0.3)
 _ASTRAY_STDDEVS = 4.0
@@ -191,7 +193,16 @@ class Fix:
         is_sure = not is_outage or (
             nis > _SURPRISE_AFTER_OUTAGE and distance < _WILDEST * observer.stddev(self._memory)
         )
-        if distance > least and is_sure:
+        spread = sum(map(hypothesis.variance, self._platform.position_states)) if is_outage else 0.0
+        if distance**2 < _WITHIN_REACH**2 * spread:
+            # A long way on a poor heading curls, so its size says more than the thin ellipse does.
+            transition = Transition(hypothesis.mean, len(hypothesis.shares))
+            for state in self._platform.position_states:
+                transition.widen(state, distance**2)
+            if self._platform.yaw is not None and not self._status.course:
+                self._parts.turn(transition, 0.0, 3 * hypothesis.variance(self._platform.yaw))
+            result.append(predicted(hypothesis, transition).weighed(_LEAP_AFTER_OUTAGE))
+        elif distance > least and is_sure:
             transition = Transition(hypothesis.mean, len(hypothesis.shares))
             for state in observer.multipath:
                 transition.widen(state, distance**2)
@@ -235,6 +246,8 @@ class Fix:
         holder = next(each for each in kept if not is_challenger(each))
         has_lost = had_challengers and not any(map(is_challenger, kept)) and kept[0].log_weight > 0
         support = 2.0 if has_lost else state.support
+        if memory.elapsed > _OUTAGE and not (status.speed or status.velocity):
+            support = 0.0
         is_astray = is_robust and self._is_astray(holder)
         if not is_astray:
             memory, support = memory._replace(odd_since=math.inf), min(support + dt, PATIENCE)
@@ -283,7 +296,8 @@ class Fix:
 
     def _challengers(self, holder: Hypothesis, support: float) -> list[Hypothesis]:
         """Return the stories in which the fixes are right: the robot was carried, or its first fixes were wrong."""
-        ceiling = -max(support, _WAIT)
+        is_blind = not (self._status.speed or self._status.velocity or self._platform.reversible)
+        ceiling = -max(support, _BLIND_WAIT if is_blind else _WAIT)
         fresh = with_regimes(holder, self._parts.regimes.shares(self._status.speed))
         fresh = fresh._replace(
             log_weight=holder.log_weight + ceiling,

@@ -40,6 +40,8 @@ class Memory(NamedTuple):
     usual_noise: float = 0.0
     drift: float = 0.0
     restlessness: float = 0.0
+    usual_velocity: tuple[float, ...] = ()
+    is_steady: bool = False
     lag_prior: float = 0.0
     """The variance that its lag was given when it was opened to learning."""
     kept: object = None

@@ -1,7 +1,7 @@
 """A measured position, from a receiver or from a localiser."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,7 +23,10 @@ LEAST_DRIFT_SHARE = 0.2  # however white the fixes look, some of the error is to
 TAILS = 5.0
 _LEAST_WHITE = 0.02**2
 _OTHER_SOLUTION = 9.0  # a claim that changes by this factor is another kind of fix, as when RTK comes or goes
-_LEARNING_TIME = 60.0  # s: how fast the size of the error follows its restlessness
+_CARRIER_STDDEV = 0.3  # m: a receiver that claims more than this is not tracking the carrier's phase
+_CODE_STDDEV = 1.4  # m: and then it is seldom better than this, however smooth its own filter makes it
+_SCATTER_SAMPLES = 120
+_STEADY_TIME, _STEADY_CHANGE = 20.0, 0.04  # s, and a share of the speed
 _MOST_DRIFT = 6.0  # m: an error beyond this is multipath, which ends
 _MOST_LAG_DISTANCE = 5.0  # m
 _PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
@@ -88,11 +91,18 @@ class Position(Observer):
         elif settings.drift_stddev is not None:
             drift = settings.drift_stddev**2
         else:
-            drift = max(claim - usual, LEAST_DRIFT_SHARE * max(claim, usual))
-            drift *= 1.0 if is_set else math.exp(max(memory.restlessness, 0.0) if reported else memory.restlessness)
+            drift = max(claim - usual, LEAST_DRIFT_SHARE * claim, self._least_drift(claim, usual))
+            drift *= math.exp(max(memory.restlessness, 0.0) if reported else memory.restlessness)
+            drift = max(drift, LEAST_DRIFT_SHARE * usual)
         if 0.8 * memory.drift < drift < 1.25 * memory.drift:
             drift = memory.drift  # a claim that flickers is not a new error
         return memory._replace(noise=white, usual_noise=usual, claim=claim, drift=drift)
+
+    def _least_drift(self, claim: float, white: float) -> float:
+        """Return what the error of a receiver that smooths its fixes is likely to be, however little it claims."""
+        if not self._is_gps or claim < _CARRIER_STDDEV**2:
+            return 0.0
+        return _CODE_STDDEV**2 * min(max(2 - 4 * white / claim, 0.0), 1.0)
 
     def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
         if not self.features.adaptive_noise:
@@ -101,15 +111,30 @@ class Position(Observer):
 
     def settled(self, memory: Memory, hypothesis: Hypothesis, status: Status) -> Memory:
         """A receiver whose error moves more than its size would suggest has a larger one, and a calm one a smaller."""
+        if self._lag is not None and status.speed:
+            memory = self._paced(memory, self.platform.velocity(hypothesis.mean, (0.0, 0.0, 0.0), status)[0])
+        if len(hypothesis.shares) > 1 and memory.noise > 2 * _least_white(memory):
+            # Scatter that never ends is the receiver's own noise.
+            scatter = float(hypothesis.shares.dot(np.log(self.scatter)))
+            memory = memory._replace(noise=memory.noise * math.exp(scatter / _SCATTER_SAMPLES))
         if len(hypothesis.shares) == 1 or not (status.speed or status.velocity):
             return memory
-        pull = float(hypothesis.shares.dot(np.log(self.wander))) + 1.0
+        pull = float(hypothesis.shares.dot(np.log(self.wander))) + FITTED.calm
         pull *= 2.0 if pull > 0 else 1.0  # trouble comes faster than it goes
-        most = min(max(math.log(_MOST_DRIFT**2 / memory.claim), 0.0), 5.0)
-        restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / _LEARNING_TIME * (
+        plain = max(memory.claim, self._least_drift(memory.claim, memory.usual_noise))
+        most = min(max(math.log(_MOST_DRIFT**2 / plain), 0.0), 5.0)
+        restlessness = memory.restlessness + pull * min(memory.elapsed, 1.0) / FITTED.learning_time * (
             not (status.resting or hypothesis.claims.impatience)
         )
         return memory._replace(restlessness=min(max(restlessness, -2.0), most))
+
+    @staticmethod
+    def _paced(memory: Memory, velocity: Sequence[float]) -> Memory:
+        """Only a change of velocity shows a lag. On a straight road, noise would seem to."""
+        usual, share = memory.usual_velocity or tuple(velocity), min(memory.elapsed / _STEADY_TIME, 1.0)
+        is_steady = math.dist(usual, velocity) < _STEADY_CHANGE * math.hypot(*usual)
+        usual = tuple(old + share * (new - old) for old, new in zip(usual, velocity, strict=True))
+        return memory._replace(usual_velocity=usual, is_steady=is_steady)
 
     def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:
         if not memory.samples:
@@ -223,7 +248,7 @@ class Position(Observer):
         rough = memory.noise - 0.99 * min(_least_white(memory), memory.noise) * (memory.noise < memory.claim / 2)
         rough = rough if status.speed or status.velocity else max(rough, memory.claim)
         scatter = 1 + (self.scatter - 1) * (rough / memory.noise)
-        held = () if status.speed or self._lag is None else (self._lag,)
+        held = () if (status.speed and not memory.is_steady) or self._lag is None else (self._lag,)
         return Observed(
             Measurement(values, rows, noise, scatter, tails, held if memory.lag_prior else ()),
             names,

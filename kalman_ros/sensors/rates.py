@@ -118,7 +118,7 @@ def followed(
     spread += law.agility * dt
     residual, variance = value - smooth, spread + noise
     square = residual * residual
-    is_spike = square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES
+    is_spike = square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES + (interval < SLOW)
     if (is_spike or spikes) and step is not None and abs(step - smooth * dt) > _WILD * max(dt, pause):
         step = None
     if is_spike and (count > 1 or abs(value) > abs(before)):  # the first reading may have been the spike

@@ -22,6 +22,10 @@ class Fitted:
     """Seconds that a receiver stays in one regime."""
     detail: float = 0.1
     """The least white noise, as a share of the claimed error."""
+    calm: float = 1.4
+    """How far below the ordinary regime, in log variance, a receiver stays whose error is as large as it claims."""
+    learning_time: float = 40.0
+    """Seconds in which the size of the error follows its restlessness."""
 
 
 FITTED = Fitted()

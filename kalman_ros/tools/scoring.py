@@ -151,6 +151,12 @@ class Scorer:
         east, north = (values[kept] - np.interp(t[kept], times, points[:, axis]) for axis, values in enumerate((x, y)))
         return Errors(t[kept], np.hypot(east, np.nan_to_num(north)))
 
+    def at_times(self, wanted: Array) -> Errors:
+        """Return the estimate's errors at other times than the truth's."""
+        (times, points), (t, *places) = self._scored(), np.reshape(self._estimates, (-1, 6)).T[:3]
+        offsets = (np.interp(wanted, t, places[axis]) - np.interp(wanted, times, points[:, axis]) for axis in (0, 1))
+        return Errors(wanted, np.hypot(*offsets))
+
     def of_axes(self) -> dict[str, AxisErrors]:
         """Return the errors in yaw, height, roll and pitch, as far as both the estimate and the truth have them."""
         t, times, found = np.asarray(self._estimates)[::6], self._truth.times, {}
