@@ -46,7 +46,7 @@ class Regime(NamedTuple):
 
 _RECEIVER = (Regime(0.25, 1.0, 0.15, 0.0, 0.45), Regime(1.0, 1.0, 1.0, 0.0, 0.4))
 _REFLECTIONS = (Regime(4.0, 2.0, 1.0, 0.0, 0.12), Regime(16.0, 6.0, 1.0, 0.0, 0.03))
-_MOTION = (Regime(0.5, 1.0, 3.0, 0.03, 0.05), Regime(0.5, 1.0, 16.0, 1.0, 0.01))
+_MOTION = (Regime(0.5, 1.0, 3.0, 0.03, 0.05), Regime(0.5, 1.0, 20.0, 1.0, 0.01))
 _UPSET_SHARE = 0.1  # how much rarer measured motion goes wrong than free motion swerves
 _UPSET_DWELL, _MANOEUVRE_DWELL = 3.0, 5.0
 

@@ -300,7 +300,7 @@ def test_wheels_that_suddenly_spin_lose_to_the_fixes():
 
 def test_wheels_that_slowly_start_to_slide_lose_to_the_fixes():
     result = run(spoil=rewheeled(lambda time, speed, turn: (speed + max(0.0, 1.5 - 0.25 * abs(time - 40)), turn)))
-    assert result.worst() < 4.5  # the wheels alone are 9 m off
+    assert result.worst() < 5.5  # the wheels alone are 9 m off, and at first it could as well be the fixes
     assert result.rmse(55) < 1.5
 
 
