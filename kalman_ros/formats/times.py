@@ -50,6 +50,11 @@ def time_of(table: Table, row: Row) -> tuple[Decimal, str] | None:
         raise table.error(str(error)) from None
 
 
+def are_spreadsheet_days(first: float, last: float, count: int) -> bool:
+    """Say whether these would be dates from 2000 to 2050, and as seconds would come over a thousand times a second."""
+    return 36_526 < first < last < min(54_789, first + 0.9e-3 * (count - 1), first + 30)
+
+
 def unit_from_size(low: float, high: float) -> str | None:
     if high < LONGEST:
         return "s"

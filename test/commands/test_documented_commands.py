@@ -16,6 +16,7 @@ from support.manual import PAGES, ROOT, all_commands, blocks, commands, furnish,
 from kalman_ros import Estimator, __version__
 from kalman_ros.tools.cli.commands import COMMANDS
 from kalman_ros.tools.simulate import write_drive
+from kalman_ros.tools.simulation.scenario import SCENARIOS
 
 TESTED = ("kalman-ros", "ros2", "make", "python", "pip")
 NEED_A_NETWORK_OR_A_WORKSPACE = ("rosdep", "colcon", ".", "source", "git", "cd", "sudo")
@@ -107,3 +108,13 @@ def test_the_sample_calibration_is_taken_up(tmp_path):
     estimator.add("wheels", 1.0, speed=0.0)
     assert estimator.estimate().state["wheels_scale"] == pytest.approx(0.969628)
     assert estimator.warnings == []
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_scenario_is_listed_and_replays_as_simulate_says(kalman_ros, tmp_path, name):
+    assert f"`{name}`" in read(ROOT / "docs/command-line.md")
+    said = kalman_ros("simulate", name, "--duration", 2, "-o", tmp_path / "bag").out
+    options = [f"--config={ROOT / file}" for file in re.findall(r"config/\w+\.yaml", said)]
+    options += [f"--set={setting}" for setting in re.findall(r"model=\w+", said)]
+    sensors = json.loads(kalman_ros("replay", tmp_path / "bag", "--json", *options).out)["sensors"]
+    assert [name for name, counts in sensors.items() if counts["received"] and not counts["fused"]] == []

@@ -143,6 +143,12 @@ def test_refusals_give_the_cause(read, content, cause):
         read(content)
 
 
+def test_a_spreadsheets_days_are_not_taken_for_seconds(read):
+    with pytest.raises(InputError, match=r"45365\.52083, look like a spreadsheet's count of days"):
+        read("t,speed\n45365.520833,1\n45365.520845,1\n45365.520856,1\n")
+    assert len(read("t,speed\n45365.520,1\n45365.521,1\n45365.522,1\n").stream) == 3
+
+
 def test_a_gpx_track_is_read_as_far_as_it_was_written(read):
     log = read(
         '<gpx><metadata><time>2020-01-01T00:00:00Z</time></metadata><wpt lat="1" lon="1"><ele>9</ele></wpt>'

@@ -15,7 +15,7 @@ from kalman_ros.formats.logs.nmea_log import SENTENCE, read_nmea
 from kalman_ros.formats.logs.readings import FIX, HEADING, MESSAGES, POSITION, Reading, Remarks
 from kalman_ros.formats.source import Source, Topic
 from kalman_ros.formats.text import CONTROL_CHARACTER, read_lines
-from kalman_ros.formats.times import LATEST, LONGEST
+from kalman_ros.formats.times import LATEST, LONGEST, are_spreadsheet_days
 
 MAX_BYTES = 1_000_000_000
 _HEAD_LINES = 200
@@ -42,6 +42,13 @@ class Log(Source):
             raise InputError(f"{path}: cannot be sorted in {self._scratch.name}: {error}. Set TMPDIR.") from None
         if not self.topics:
             raise InputError(f"{path}: it holds no reading with a time. {remarks.first_cause}".strip())
+        if are_spreadsheet_days(
+            self.start_ns / 1e9, self.end_ns / 1e9, max(item.count for item in self.topics.values())
+        ):
+            raise InputError(
+                f"{path}: its times, such as {self.start_ns / 1e9:.5f}, look like a spreadsheet's count of days. "
+                "Format them as dates like 2024-03-01 12:30:05.2, or give seconds."
+            )
         self.notes = remarks.notes
         if remarks.skipped:
             lines = "1 bad line" if remarks.skipped == 1 else f"{remarks.skipped:,} bad lines, the first at"

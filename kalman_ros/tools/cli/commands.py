@@ -89,7 +89,7 @@ def _simulate(arguments: Namespace) -> int:
     scenario = replace(SCENARIOS[arguments.scenario], duration=arguments.duration)
     truth = write_drive(arguments.output, scenario, arguments.fault, arguments.seed)
     say(f"Wrote {arguments.output}, and its truth as {truth}.")
-    if scenario.beacons or scenario.balises:
+    if scenario.beacons or scenario.balises or scenario.model == "inertial":
         say(f"Replay it with -c and this package's config/{arguments.scenario}.yaml.")
     elif scenario.model != "ground_vehicle":
         say(f"Replay it with --set model={scenario.model}.")

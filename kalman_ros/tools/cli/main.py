@@ -14,7 +14,7 @@ from kalman_ros.tools.cli.terminal import say
 
 BAD_INPUT, INTERRUPTED = 2, 130
 EXAMPLES = ("building", "train", "falling-body", "car-2d", "growth")
-SCENARIOS = ("ground_vehicle", "car_2d", "train", "beacons", "balises")
+SCENARIOS = ("ground_vehicle", "car_2d", "train", "beacons", "balises", "drone", "hills")
 _RECORDING = "a ROS 2 or ROS 1 bag, or a CSV, GPX or NMEA log"
 
 
