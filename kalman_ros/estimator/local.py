@@ -4,7 +4,7 @@ import math
 
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
-from kalman_ros.geo.rotation import UP, Vector, from_rotation_vector, inverse, product, yaw_of
+from kalman_ros.geo.rotation import UP, Vector, from_rotation_vector, inverse, product, turned, yaw_of
 from kalman_ros.geo.space import SPATIAL_ORIGIN, SpatialPose, normalised
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, rotate, wrap
 from kalman_ros.models.kinematics import Kinematics, planar_covariance
@@ -105,9 +105,9 @@ class SpatialOdometry:
         )
         orientation = product(self.pose.orientation, from_rotation_vector(*turn))
         error, share = _tilt_error(orientation, motion), 1 - math.exp(-dt / _EASING_TIME)
-        upright = SpatialPose(SPATIAL_ORIGIN.position, product(from_rotation_vector(*error), orientation))
-        before, self._velocity = self._velocity, upright.point((motion.speed, motion.side_speed, motion.vz))
-        dx, dy, dz = ((old + new) * dt / 2 for old, new in zip(before, self._velocity, strict=True))
+        upright, (east, north, up) = product(from_rotation_vector(*error), orientation), self._velocity
+        vx, vy, vz = self._velocity = turned(upright, (motion.speed, motion.side_speed, motion.vz))
+        dx, dy, dz = (east + vx) * dt / 2, (north + vy) * dt / 2, (up + vz) * dt / 2
         x, y, z = self.pose.position
         if self._has_gauge:
             dz += min(max(share * (motion.z - z - dz), -_FASTEST_CLIMB * dt), _FASTEST_CLIMB * dt)
@@ -135,7 +135,7 @@ class SpatialOdometry:
 
 def _tilt_error(orientation: Vector, motion: Kinematics) -> Vector:
     """Return the turn about a level axis, as a rotation vector, that gives this orientation the estimate's tilt."""
-    east, north, up = SpatialPose(SPATIAL_ORIGIN.position, product(orientation, inverse(motion.orientation))).point(UP)
+    east, north, up = turned(product(orientation, inverse(motion.orientation)), UP)
     if not (lean := math.hypot(east, north)):
         return math.pi * (up < 0), 0.0, 0.0
     angle = math.atan2(lean, up)

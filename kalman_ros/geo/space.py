@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kalman_ros.geo.rotation import Vector, inverse, product
+from kalman_ros.geo.rotation import Vector, inverse, product, turned
 
 
 class SpatialPose(NamedTuple):
@@ -11,7 +11,7 @@ class SpatialPose(NamedTuple):
 
     def point(self, lever: Vector) -> Vector:
         """Return where a point of the body is."""
-        x, y, z, _ = product(product(self.orientation, (*lever, 0.0)), inverse(self.orientation))
+        x, y, z = turned(self.orientation, lever)
         return self.position[0] + x, self.position[1] + y, self.position[2] + z
 
     def then(self, step: "SpatialPose") -> "SpatialPose":
@@ -20,7 +20,7 @@ class SpatialPose(NamedTuple):
 
     def inverse(self) -> "SpatialPose":
         (x, y, z), back = self.position, inverse(self.orientation)
-        return SpatialPose(SpatialPose((0.0, 0.0, 0.0), back).point((-x, -y, -z)), back)
+        return SpatialPose(turned(back, (-x, -y, -z)), back)
 
 
 SPATIAL_ORIGIN = SpatialPose((0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))

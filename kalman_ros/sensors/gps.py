@@ -19,6 +19,7 @@ _FARTHEST = 2_000_000.0  # from the datum, where the plane is already 5% out of 
 _LEAP = 50_000.0
 _FIXES_TO_MOVE_DATUM = 5
 _PARKED_REPEAT_TIME = 2.0
+_ALTITUDE_INTERVAL = 0.19  # s: an IMU carries the height for that long, and an altitude's error hardly changes
 
 
 class DatumMoved(Exception):
@@ -36,7 +37,7 @@ class GpsSensor(Sensor[Fix]):
         if "z" in self.use:
             self.observers.append((Altitude if self.platform.is_spatial else Height)(name, settings, rig, self._lever))
         self._last: Fix | None = None
-        self._last_used = NEVER
+        self._last_used = self._altitude_stamp = NEVER
         self._near_datum = self._far_in_a_row = 0
 
     def read(self, message: Fix, record: Record) -> None:
@@ -65,7 +66,9 @@ class GpsSensor(Sensor[Fix]):
         self._put(record.readings, "y", y, var_y)
         if has_altitude:
             surroundings.altitude = altitude
-            if "z" in self.use:
+            is_soon = self.platform.is_spatial and 0 < message.stamp - self._altitude_stamp < _ALTITUDE_INTERVAL
+            if "z" in self.use and not (is_soon and self.is_global):
+                self._altitude_stamp = message.stamp
                 self._put(record.readings, "z", altitude - datum.altitude, self._variances(covariance, (2,))[0])
         if not self.configured:
             record.reported_xy = xy_covariance(covariance, var_x, var_y)

@@ -20,7 +20,8 @@ GYRO_BIAS = (0.02, 5e-5, 0.001)  # rad/s
 ACCELEROMETER_BIAS = Calibration(0.0, 0.25, 0.002, 0.03)  # m/s²
 VIBRATION = 0.5
 """The share of the roughness that does not cancel out when readings are added up."""
-_TILT_STDDEV = 0.1  # rad: an IMU finds its tilt from the same accelerations, so it errs in every manoeuvre
+# An IMU finds its tilt from the same accelerations, so it errs throughout every manoeuvre.
+_TILT_STDDEV, _TILT_INTERVAL = 0.06, 0.9  # rad, s
 _JUDGING_TIME = 0.25  # s over which gravity shows the unit and the sign
 _FASTEST_SPIN, _HARDEST_PUSH = 100.0, 2000.0
 _LEAST_RANGES = (2.0, 15.0)  # rad/s and m/s²: no part saturates below these
@@ -39,8 +40,11 @@ class StrapdownImu(ImuSensor):
         """What turns the accelerations into m/s². Zero until gravity has shown it."""
         self._felt: Floats = (0.0, 0.0, 0.0)
         self._felt_count, self._felt_since = 0, math.inf
-        self._was_weightless = False
+        self._was_weightless, self._tilt_stamp = False, -math.inf
         self._last: Floats = ()
+        self._noise_key: object = None
+        self._noises: list[tuple[float | None, float | None]] = []
+        """Of the gyro and the accelerometer along each of the base's axes. Most drivers never change them."""
         self._extremes = [_LEAST_RANGES[0]] * 3 + [_LEAST_RANGES[1]] * 3
 
     def _add_rates(self) -> None:
@@ -81,18 +85,24 @@ class StrapdownImu(ImuSensor):
         clipped = self._clipped((x, y, z, a, b, c))
         spin_noise = self._variances(message.angular_covariance, (0, 1, 2))
         force_noise = self._variances(message.acceleration_covariance, (0, 1, 2), "force") if has_force else []
-        axes, unit = self._axes, self._unit if has_force else 0.0
-        for name, axis in zip(GYRO_AXES, axes, strict=True):
-            variance = clipped[0] or self._set_variances.get("yaw_rate") or _along(axis, spin_noise, scale)
-            readings[name] = (scale * (x * axis[0] + y * axis[1] + z * axis[2]), variance)
-        force = [a * axis[0] + b * axis[1] + c * axis[2] for axis in axes]
+        unit, force = self._unit if has_force else 0.0, []
+        if (key := (spin_noise, force_noise, self._axes, unit, scale)) != self._noise_key:
+            self._noise_key = key
+            self._noises = [
+                (_along(axis, spin_noise, scale), unit and _along(axis, force_noise, unit)) for axis in key[2]
+            ]
+        given = clipped[0] or self._set_variances.get("yaw_rate")
+        for spin_name, force_name, (i, j, k), (of_spin, of_force) in zip(
+            GYRO_AXES, ACCELEROMETER_AXES, self._axes, self._noises, strict=True
+        ):
+            readings[spin_name] = (scale * (x * i + y * j + z * k), given or of_spin)
+            force.append(a * i + b * j + c * k)
+            if unit:
+                readings[force_name] = (unit * force[-1], clipped[1] or of_force)
         if not has_force:
             self.report("no_accelerations")
         elif not unit:
             self._judge(force, message.stamp)
-        else:
-            for name, axis, value in zip(ACCELEROMETER_AXES, axes, force, strict=True):
-                readings[name] = (unit * value, clipped[1] or _along(axis, force_noise, unit))
 
     def _clipped(self, values: Floats) -> list[float]:
         """Return a variance for the gyros and one for the accelerometers, where any is pinned at its limit."""
@@ -132,7 +142,8 @@ class StrapdownImu(ImuSensor):
     def _read_orientation(self, message: Imu, readings: Readings, is_due: bool) -> None:
         super()._read_orientation(message, readings, is_due)
         drop_steep_heading(readings)
-        if is_due and UP_AXES[0] in readings:
+        if is_due and UP_AXES[0] in readings and not 0 <= message.stamp - self._tilt_stamp < _TILT_INTERVAL:
+            self._tilt_stamp = message.stamp
             variance = message.orientation_covariance[0]
             for name, angle in zip(
                 ("roll", "pitch"), tilt_angles(tuple(readings[axis][0] for axis in UP_AXES)), strict=True
