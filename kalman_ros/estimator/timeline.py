@@ -11,6 +11,7 @@ from kalman_ros.estimator.state import State
 from kalman_ros.sensors.observer import NEVER
 
 _SLACK = 0.06  # s: rates are usually a little late, and a step that waits for them need not be taken twice
+_SMALL_BANK, _DENSE_TIME, _SPARSE_INTERVAL = 2, 0.3, 0.7  # hypotheses, s, s
 
 
 class Event(NamedTuple):
@@ -26,7 +27,8 @@ class Event(NamedTuple):
 class _Entry(NamedTuple):
     time: float
     event: Event | None
-    before: State
+    before: State | None
+    """None where it has been dropped to save memory. It is then worked out again from an earlier one."""
 
 
 class Timeline:
@@ -58,9 +60,16 @@ class Timeline:
         while self._rewinds and done and (last := done[-1]).time >= time:
             if last.time == time and last.event is not None and last.event.rank <= rank:
                 break
-            self.state = done.pop().before
-            if last.event is not None:
-                insort(self._waiting, last.event)
+            self._undo()
+
+    def _undo(self) -> None:
+        """Go back to the last checkpoint."""
+        before = None
+        while before is None:
+            _, event, before = self._done.pop()
+            if event is not None:
+                insort(self._waiting, event)
+        self.state = before
 
     def run_until(self, now: float) -> None:
         """Run every event that is due, and the steps between. Any stamped later than `now` waits."""
@@ -81,13 +90,31 @@ class Timeline:
                 self.state = core.predict(state, step)
             else:
                 return
+            if len(state.bank) > _SMALL_BANK:
+                self._thin(state.time)
             if self.on_step is not None:
                 self.state = self.on_step(self.state)
 
     def forget_before(self, horizon: float) -> None:
         done = self._done
-        while done and done[0].time < horizon:
+        oldest = len(done) if not done or done[-1].time < horizon else 0
+        for index, entry in enumerate(done if not oldest else ()):
+            oldest = index if entry.before is not None else oldest
+            if entry.time >= horizon:
+                break
+        for _ in range(oldest):
             done.popleft()
+
+    def _thin(self, now: float) -> None:
+        """Keep few checkpoints of a large bank, once they are older than most late messages."""
+        kept = NEVER
+        for index, (time, event, before) in enumerate(list(self._done)):
+            if time > now - _DENSE_TIME:
+                return
+            if before is not None and len(before.bank) > _SMALL_BANK and time - kept < _SPARSE_INTERVAL:
+                self._done[index] = _Entry(time, event, None)
+            elif before is not None:
+                kept = time
 
     def state_at(self, time: float) -> State:
         """Return the latest state that is no later than this time, or else the oldest there is."""
@@ -95,7 +122,7 @@ class Timeline:
         for entry in reversed(self._done):
             if state.time <= time:
                 break
-            state = entry.before
+            state = entry.before or state
         return state
 
     @property

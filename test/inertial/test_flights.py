@@ -91,9 +91,15 @@ def test_without_gps_the_tilt_holds_and_the_position_is_doubted(name, most_tilt)
 
 def test_late_fixes_are_fused_at_their_stamps():
     scenario = quick("drone", duration=12.0, gps_velocity_rate=0.0, height_rate=0.0)
-    early = changed(GPS, (11.0, 99))  # so that both have had the same fixes in the end
-    late = Flight(scenario, early, lambda sent: [sent._replace(arrival=sent.arrival + 0.3 * (sent.topic == GPS))])
+    early = changed(GPS, (10.5, 99))  # so that both have had the same fixes in the end
+    late = Flight(scenario, early, lambda sent: [sent._replace(arrival=sent.arrival + 0.7 * (sent.topic == GPS))])
     np.testing.assert_allclose(late.errors[-1], Flight(scenario, early).errors[-1], atol=1e-3)
+
+
+def test_few_checkpoints_are_kept_while_the_heading_is_sought():
+    timeline = Flight(quick("drone", duration=3.0)).estimator.timeline
+    kept = {timeline.state_at(timeline.state.time - age).time for age in np.arange(0.4, 2.0, 0.05)}
+    assert (len(timeline.state.bank), 2 <= len(kept) <= 5) == (8, True)
 
 
 def test_smoothing_finds_the_attitude_from_the_start(drone):
