@@ -162,3 +162,24 @@ def test_it_is_saved_now_and_then_on_another_thread(path, monkeypatch):
 def test_saving_needs_a_file():
     with pytest.raises(InputError, match="calibration_file is not set"):
         Estimator().save_calibration()
+
+
+@pytest.mark.parametrize(("topic", "is_taken"), [(None, True), ("gps/vel", True), ("/second/fix_velocity", False)])
+def test_a_velocity_that_the_node_found_need_not_be_there_at_the_next_start(tmp_path, topic, is_taken):
+    (tmp_path / "learned.yaml").write_text(
+        "version: 1\nmodel: ground_vehicle\n"
+        "sensors: {wheels: {type: odometry, topic: odom}, gps_velocity: {type: gps_velocity, topic: /fix_velocity}}\n"
+        "values: {wheels_scale: {value: 0.9, stddev: 0.001}, gps_velocity_lag: {value: 0.1, stddev: 0.01}}\n"
+    )
+    estimator = remembering(tmp_path / "learned.yaml", **({"sensors.gps_velocity.topic": topic} if topic else {}))
+    assert first_scale(estimator) == pytest.approx(0.9 if is_taken else 1.0)
+
+
+def test_a_velocity_that_never_comes_changes_nothing():
+    """The node has that sensor from the start, in case it finds one."""
+    plain, ready = (
+        follow(remembering("", **values), drive(duration=15)).last
+        for values in ({}, {"sensors.gps_velocity.topic": "gps/vel"})
+    )
+    assert (ready.x, ready.y, ready.yaw) == pytest.approx((plain.x, plain.y, plain.yaw))
+    assert ready.covariance == pytest.approx(plain.covariance)
