@@ -13,7 +13,7 @@ import pytest
 from release.recordings import DATUM, START, Drive, message, write_bag
 from release.user import run, settings
 
-from kalman_ros import __version__
+from kalman_ros import Model, __version__
 from kalman_ros.tools.report.units import UNKNOWN
 
 PAGE_LIMIT = 10_000_000
@@ -146,13 +146,29 @@ def test_height_roll_and_pitch_are_scored_where_the_model_has_them(tmp_path, sta
     assert {key: value for key, value in figures.items() if "_rmse_" in key} == pytest.approx(expected)
 
 
+class ManyStates(Model):
+    """Far quicker than the model linear of this size."""
+
+    state_names = tuple(f"s{number}" for number in range(60))
+    linear = True
+
+    def move(self, state, control, dt):
+        return state
+
+    def jacobian(self, state, control, dt):
+        return np.eye(len(state))
+
+    def noise(self, state, dt):
+        return np.zeros((len(state),) * 2)
+
+
 def test_an_hour_of_many_states_stays_small_and_shows_its_one_wild_reading(tmp_path):
-    gauss, count = Random(0).gauss, 60
+    gauss, count = Random(0).gauss, len(ManyStates.state_names)
     readings = [
         (time, "/measurement", message("std_msgs/msg/Float64", data=500.0 if time == 1777 else gauss(0.0, 1.0)))
         for time in range(3600)
     ]
-    values = {"model": "linear", "linear.states": [f"s{number}" for number in range(count)], "rate": 1}
+    values = {"model": f"{__name__}:ManyStates", "rate": 1}
     values |= {"sensors.gauge.type": "scalar", "sensors.gauge.stddev": 1.0, "sensors.gauge.weights": [0.1] * count}
     report = Report(tmp_path, readings, **values, features__outlier_rejection=False)
     assert report.size < PAGE_LIMIT

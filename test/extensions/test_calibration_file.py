@@ -164,7 +164,7 @@ def test_saving_needs_a_file():
         Estimator().save_calibration()
 
 
-@pytest.mark.parametrize(("topic", "is_taken"), [(None, True), ("gps/vel", True), ("/second/fix_velocity", False)])
+@pytest.mark.parametrize(("topic", "is_taken"), [(None, True), ("gps/vel", True), ("/second/vel", False)])
 def test_a_velocity_that_the_node_found_need_not_be_there_at_the_next_start(tmp_path, topic, is_taken):
     (tmp_path / "learned.yaml").write_text(
         "version: 1\nmodel: ground_vehicle\n"

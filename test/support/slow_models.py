@@ -30,4 +30,4 @@ class Slow(Costly):
 
 
 class Hopeless(Costly):
-    cores = 3.0
+    cores = 1.5
