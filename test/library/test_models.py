@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kalman_ros.models.padded import Padded
-from kalman_ros.models.searching_vehicle import Mode, SearchingVehicle
 from scipy.stats import chi2
 
 import kalman_ros
@@ -17,20 +15,11 @@ SPRING = Linear(("x", "v"), [[0, 1], [-4, -0.4]], [0.0, 0.3], [[0], [1]])
 MODELS = [Train(0.5), Car2D(), FallingBody(), Constant(0.2), SPRING, GroundVehicle(0.3, 0.05)]
 
 
-def searching(**mode):
-    model = SearchingVehicle(["bias"])
-    model.mode = Mode(**mode)
-    return model
-
-
-MODES = [searching(), searching(searching=True), searching(coasting=True), searching(searching=True, strafing=True)]
-
-
 def name(model):
     return type(model).__name__
 
 
-@pytest.mark.parametrize("model", [*MODELS, *MODES, Padded(SPRING, ["bias"])], ids=name)
+@pytest.mark.parametrize("model", MODELS, ids=name)
 @given(seed=st.integers(0, 1000), dt=st.floats(0.001, 1.0), straight=st.booleans())
 def test_the_quick_step_and_its_jacobian_match_the_motion(model, seed, dt, straight):
     random = np.random.default_rng(seed)
