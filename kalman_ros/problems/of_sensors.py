@@ -91,6 +91,8 @@ WORDING = {
     "imu_misfit": "the IMU keeps disagreeing with the other sensors, which are followed instead. "
     "Check the order and the signs of its axes, its units, and sensors.{source}.rotation.",
     "no_velocity": "a message has no velocity, as receivers send at rest, and is not used. Nothing needs changing.",
+    "no_heading": "a message has no heading, as before a receiver has a fixed solution, and is not used. "
+    "If that lasts, check both antennas.",
     "outage": "no usable message came for up to {gap:.0f} s. Check the sensor and its link.",
     "command_ignored": "this kind of command means nothing to the model. Check command.topic.",
     "diverged": "the estimate stopped being usable ({cause}), so the filter started again. "
@@ -105,4 +107,5 @@ NOTES = (
     "tilted_imu",
     "no_twist",
     "no_velocity",
+    "no_heading",
 )

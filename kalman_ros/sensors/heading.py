@@ -45,6 +45,8 @@ class HeadingSensor(Sensor[Imu]):
         variance = message.orientation_covariance[8]
         if message.orientation_covariance[0] == -1 or not is_rotation(message.orientation):
             raise Invalid("bad_quaternion")
+        if variance > math.pi**2:
+            raise Invalid("no_heading")  # ublox_gps then sends north, with a variance of 1000
         mounting = self._mount(message.frame, record.arrival).yaw + (self.settings.yaw_offset or 0.0)
         yaw = wrap(self.settings.scale * yaw_of(message.orientation) - mounting)
-        self._put(record.readings, "yaw", yaw, math.inf if variance >= 1e6 else variance if variance > 0 else None)
+        self._put(record.readings, "yaw", yaw, variance if variance > 0 else None)

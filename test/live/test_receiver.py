@@ -129,6 +129,7 @@ def test_two_antennas_give_the_heading_at_rest(graph, driver):
     if driver == "ublox":
         graph.wait(lambda: estimates and "heading" in statuses and int(values(statuses["heading"])["received"]) >= 10)
         assert estimates[-1].pose.covariance[35] > 1.0
+        assert (fused(statuses, "heading"), "has no heading" in statuses["heading"].message) == (0, True)
     valid_from = time.time()
     graph.wait(lambda: estimates and seconds(estimates[-1]) > valid_from and estimates[-1].pose.covariance[35] < 0.01)
     assert odometry_pose(estimates[-1]).yaw == pytest.approx(COURSE, abs=0.03)
