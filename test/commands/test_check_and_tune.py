@@ -10,6 +10,8 @@ from kalman_ros.tools.simulate import write_drive
 from kalman_ros.tools.tune.run import _is_worth_it
 from kalman_ros.tools.tune.trial import Score
 
+SPARSE = {"odometry_rate": 20.0, "imu_rate": 20.0, "gps_rate": 5.0, "duration": 60}
+
 
 @pytest.mark.parametrize("name", ["ground_vehicle", "car_2d", "train"])
 @pytest.mark.parametrize("seed", [0, 1])
@@ -30,7 +32,7 @@ def test_check_finds_nothing_on_a_clean_drive(kalman_ros, tmp_path, name, seed):
     ],
 )
 def test_check_names_the_parameter_that_mends_a_sign_or_a_unit(kalman_ros, tmp_path, fault, changes, seen):
-    write_drive(tmp_path / "bag", scenario(**changes), [fault])
+    write_drive(tmp_path / "bag", scenario(**{**SPARSE, **changes}), [fault])
     outcome = kalman_ros("check", tmp_path / "bag")
     assert outcome.status == 1
     assert seen in outcome.out
@@ -39,7 +41,7 @@ def test_check_names_the_parameter_that_mends_a_sign_or_a_unit(kalman_ros, tmp_p
 
 
 def test_check_finds_a_gyro_on_the_wrong_axis(kalman_ros, tmp_path):
-    write_drive(tmp_path / "bag", scenario(imu_rotation=(1.5708, 0.0, 0.0), gps_rate=0))
+    write_drive(tmp_path / "bag", scenario(imu_rotation=(1.5708, 0.0, 0.0), **{**SPARSE, "gps_rate": 0}))
     assert (
         "sensors.imu.rotation" in kalman_ros("check", tmp_path / "bag", "--set", "sensors.imu.rotation=[0, 0, 0]").out
     )

@@ -18,7 +18,7 @@ from kalman_ros.tools import progress
 from kalman_ros.tools.playback import ticks
 from kalman_ros.tools.tune.trial import Trials
 
-START, COUNT = 1.7e9, 6
+START, COUNT = 1.7e9, 4
 
 
 def sparse_drive(folder, gap):

@@ -42,7 +42,7 @@ def test_the_node_and_the_commands_need_no_pip_only_library(graph, tmp_path):
     start("play", bag, "--rate", 4, "--wait", 60)
     assert "gps" in run("replay", bag, "-o", tmp_path / "filtered")
     run("check", bag)
-    run("tune", bag, "-o", tmp_path / "tuned.yaml")
+    run("tune", bag, "--set", "sensors.gps.type=gps", "-o", tmp_path / "tuned.yaml")
     assert (tmp_path / "tuned.yaml").is_file()
     graph.wait(lambda: estimates)
 
