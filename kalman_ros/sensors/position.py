@@ -100,7 +100,9 @@ class Position(Observer):
 
     def _least_drift(self, claim: float, white: float) -> float:
         """Return what the error of a receiver that smooths its fixes is likely to be, however little it claims."""
-        if not self._is_gps or claim < _CARRIER_STDDEV**2:
+        # This was found among buildings and trees. What flies or floats has an open sky, and its claim is believed.
+        is_open = self.platform.is_spatial and self.rig.config.inertial.constraint == "none"
+        if is_open or not self._is_gps or claim < _CARRIER_STDDEV**2:
             return 0.0
         return _CODE_STDDEV**2 * min(max(2 - 4 * white / claim, 0.0), 1.0)
 
