@@ -50,10 +50,10 @@ class Estimate:
 def described(found: estimate.Estimate) -> Estimate:
     motion, (lat, lon) = found.kinematics, found.geographic or (None, None)
     roll, pitch, _ = to_euler(motion.attitude) if motion.attitude else (0.0, 0.0, 0.0)
-    has_height = found.datum is not None and found.platform.index("z") is not None
+    altitude = found.altitude
     plane = np.reshape(motion.pose_covariance, (6, 6))[_PLANE]
     return Estimate(
         found.time, found.status, motion.x, motion.y, motion.z, roll, pitch, motion.yaw, motion.speed, motion.yaw_rate,
-        (plane + plane.T) / 2, lat, lon, found.datum.altitude + motion.z if found.datum and has_height else None,
+        (plane + plane.T) / 2, lat, lon, altitude[0] if altitude else None,
         dict(zip(found.names, found.mean.tolist(), strict=True)), (found.covariance + found.covariance.T) / 2,
     )  # fmt: skip

@@ -89,7 +89,7 @@ class Coasting:
         speed, side, climb = turned(inverse(orientation), velocity)
         estimate = _Coasted.__new__(_Coasted)
         estimate.time, estimate.setting = time, self._setting
-        estimate.platform, estimate.names, estimate.status, _, estimate.datum = self._setting
+        estimate.platform, estimate.names, estimate.status, _, estimate.datum = self._setting[:5]
         estimate._kinematics = Kinematics(
             x, y, z, angles[2], tuple(pose), speed, side, climb, rates[2], self._twist, orientation, rates[0], rates[1]
         )

@@ -17,6 +17,8 @@ class Setting(NamedTuple):
     status: str
     direction: float
     datum: Datum | None
+    datum_error: int | None = None
+    """The state that says how far the altitude of an automatic datum is from the zero of another sensor of height."""
 
 
 class Estimate:
@@ -26,7 +28,7 @@ class Estimate:
 
     def __init__(self, time: float, mean: Array, covariance: Array, setting: Setting) -> None:
         self.time, self.mean, self.covariance, self.setting = time, mean, covariance, setting
-        self.platform, self.names, self.status, _, self.datum = setting
+        self.platform, self.names, self.status, _, self.datum = setting[:5]
         self._kinematics: Kinematics | None = None
 
     @property
@@ -34,6 +36,15 @@ class Estimate:
         if self._kinematics is None:
             self._kinematics = self.platform.kinematics(self.mean, self.covariance, self.setting.direction)
         return self._kinematics
+
+    @property
+    def altitude(self) -> tuple[float, float] | None:
+        """The altitude and its variance, where the model has a height and the datum is known."""
+        height, error = self.platform.index("z"), self.setting.datum_error
+        if self.datum is None or height is None:
+            return None
+        states = [height] if error is None else [height, error]
+        return self.datum.altitude + float(self.mean[states].sum()), float(self.covariance[states][:, states].sum())
 
     @property
     def geographic(self) -> tuple[float, float] | None:

@@ -293,7 +293,8 @@ class Estimator:
         else:
             status = "waiting"
         datum = surroundings.datum if state.is_anchored else None
-        return Setting(self.platform, self.names, status, state.bank[0].claims.direction, datum)
+        error = self.parts.layout.altitude_offset if surroundings.datum_is_automatic else None
+        return Setting(self.platform, self.names, status, state.bank[0].claims.direction, datum, error)
 
     @staticmethod
     def describe(time: float, mean: Array, covariance: Array, status: Status, setting: Setting) -> Estimate:

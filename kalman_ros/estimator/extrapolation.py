@@ -132,6 +132,6 @@ class Extrapolation:
         motion = Kinematics(x + dx, y + dy, 0.0, yaw, pose, speed, side, 0.0, yaw_rate, twist)
         estimate = _Extrapolated.__new__(_Extrapolated)
         estimate.time, estimate.setting, estimate._kinematics = time, self._setting, motion
-        estimate.platform, estimate.names, estimate.status, _, estimate.datum = self._setting
+        estimate.platform, estimate.names, estimate.status, _, estimate.datum = self._setting[:5]
         estimate._from = (self._mean, self._covariance, dx, dy)
         return estimate

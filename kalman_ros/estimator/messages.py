@@ -8,7 +8,6 @@ from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import LITTLE_ENDIAN, Writer, encode
 from kalman_ros.formats.wire.messages import Fix, Pose
-from kalman_ros.models.inertial import Z
 from kalman_ros.models.kinematics import Kinematics
 from kalman_ros.sensors.records import Record
 
@@ -46,7 +45,7 @@ def estimated_altitude(estimate: Estimate, last_read: float) -> float:
     """Return the altitude of a model with a height: NaN while neither a fix nor the datum has given one."""
     if estimate.datum is None or (math.isnan(last_read) and not estimate.datum.altitude):
         return math.nan
-    return estimate.datum.altitude + estimate.mean.item(Z)
+    return (estimate.altitude or (math.nan,))[0]
 
 
 def fix_bytes(estimate: Estimate, altitude: float, stamp_ns: int, frame: str) -> bytes | None:
@@ -55,8 +54,9 @@ def fix_bytes(estimate: Estimate, altitude: float, stamp_ns: int, frame: str) ->
     if place is None or estimate.datum is None:
         return None
     pose = estimate.kinematics.pose_covariance
-    if estimate.platform.is_spatial:
-        altitude, covariance = estimated_altitude(estimate, altitude), (*pose[:3], *pose[6:9], *pose[12:15])
+    if estimate.platform.is_spatial and (known := estimate.altitude):
+        altitude = estimated_altitude(estimate, altitude)
+        covariance = (*pose[:3], *pose[6:9], *pose[12:14], max(known[1], pose[14]))
     else:
         covariance = (pose[0], pose[1], 0.0, pose[6], pose[7], 0.0, 0.0, 0.0, _ALTITUDE_VARIANCE)
         altitude = estimate.datum.altitude if math.isnan(altitude) else altitude

@@ -53,6 +53,7 @@ class Altitude(Height):
         others = [each for each in rig.config.sensors.values() if each.type in ("pose", "scalar", "odometry")]
         is_second = any("z" in (each.use or ["z"] * (each.type == "pose")) for each in others)
         self._offset = rig.layout.add(f"{name}_offset_z", Calibration(0.0, 0.0)) if is_second else None
+        rig.layout.altitude_offset = rig.layout.altitude_offset or self._offset
 
     def unknowns(self) -> Mapping[int, float]:
         return {Z if self._offset is None else self._offset: 1.0}

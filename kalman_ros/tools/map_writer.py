@@ -19,7 +19,7 @@ def map_sink(path: Path, name: str, inputs: Sequence[Path]) -> Iterator[Callable
         def write(time_ns: int, estimate: Estimate) -> None:
             nonlocal count, line
             if estimate.datum is not None and (place := estimate.geographic) is not None:
-                altitude = estimate.datum.altitude + estimate.kinematics.z if "z" in estimate.names else None
+                altitude = known[0] if "z" in estimate.names and (known := estimate.altitude) else None
                 line = form.point(Waypoint(time_ns, place[0], place[1], altitude))
                 file.write((form.separator if count else "") + line)
                 count += 1

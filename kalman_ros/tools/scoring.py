@@ -97,6 +97,8 @@ class Scorer:
             for axis, kept in self._axes.items():
                 if axis == "yaw":  # also of the models that publish their direction of travel
                     kept.extend((motion.yaw, covariance[35]))
+                elif axis == "height" and "z" in estimate.names and self._datum and (altitude := estimate.altitude):
+                    kept.extend((altitude[0] - self._datum.altitude, altitude[1]))
                 elif _AXIS_STATES[axis] in estimate.names:
                     state = estimate.names.index(_AXIS_STATES[axis])
                     kept.extend((estimate.mean[state], estimate.covariance[state, state]))

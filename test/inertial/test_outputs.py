@@ -67,9 +67,17 @@ def test_messages_hold_the_whole_pose_and_its_covariance(run, flight, tmp_path):
     assert (transform.translation, transform.rotation) == (odometry.position, odometry.orientation)
     assert to_euler(odometry.orientation)[0] == pytest.approx(real["roll"], abs=0.04)
     assert fix.altitude == pytest.approx(real["alt"], abs=0.5)
-    assert fix.covariance[8] == odometry.pose_covariance[14]
+    assert fix.covariance[8] == pytest.approx(odometry.pose_covariance[14])
     for covariance in (odometry.pose_covariance, odometry.twist_covariance):
         assert np.linalg.eigvalsh(np.reshape(covariance, (6, 6))).min() > 2e-6
+
+
+def test_beside_a_barometer_the_altitude_does_not_keep_the_first_fixs_error():
+    first_is_high = changed(GPS, (0, 0.1), altitude=lambda fix: fix.altitude + 4)
+    flight = Flight(quick("drone", duration=15.0, gps_drift=0.1), first_is_high, datum=None)
+    (altitude, variance), height = flight.estimates[-1].altitude, flight.truth[-1].position[2]
+    assert flight.final("z") == pytest.approx(height, abs=0.4)
+    assert abs(altitude - DATUM[2] - height) < 2.5 * math.sqrt(variance) < 2.0
 
 
 def test_the_local_pose_never_jumps_and_stays_level():
