@@ -12,9 +12,11 @@ import numpy as np
 import pytest
 from release.recordings import DATUM, START, Drive, message, write_bag
 from release.user import run, settings
+from support.drives import scenario
 
 from kalman_ros import Model, __version__
 from kalman_ros.tools.report.units import UNKNOWN
+from kalman_ros.tools.simulate import write_drive
 
 PAGE_LIMIT = 10_000_000
 
@@ -184,3 +186,11 @@ def test_without_plotly_it_says_how_to_get_it(tmp_path):
     ended = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True, check=False)
     assert ended.returncode == 2
     assert re.fullmatch("kalman-ros: --report needs plotly. Install it with: .*\n", ended.stderr)
+
+
+def test_the_end_of_a_jump_is_not_taken_for_too_little_noise(kalman_ros, tmp_path):
+    drive = scenario(duration=40, odometry_rate=10.0, imu_rate=10.0, gps_rate=5.0)
+    write_drive(tmp_path / "bag", drive, ["gps-jump"])
+    kalman_ros("replay", tmp_path / "bag", "--set", "rate=2", "--report", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("are set aside" in page, "residuals are larger" in page) == (True, False)

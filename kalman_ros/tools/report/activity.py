@@ -11,6 +11,7 @@ from kalman_ros.tools.report.spans import Span, joined
 
 TRUSTED, SET_ASIDE, SILENT = "trusted", "set aside", "silent"
 _WARNED, _PARTLY = "fused with a warning", "partly set aside"
+_WILDEST_RATIO = 25.0  # the one fix that ends a jump is fused, and would decide the mean
 _LEAST_SILENCE = 2.0  # s
 _MISSED_MESSAGES = 3  # in a row, before a slow sensor counts as silent
 
@@ -39,7 +40,7 @@ class Second:
                 self.warnings |= {record.reason}
             if record.parts:
                 self.compared += 1
-                self.ratio_sum += record.test_ratio
+                self.ratio_sum += min(record.test_ratio, _WILDEST_RATIO)
 
 
 class Activity:
