@@ -1,10 +1,11 @@
 """Time `replay` at rate=10 against rosbags merely reading and decoding the same messages.
 
-scripts/with-ros python benchmarks/replay.py [BAG]...
+scripts/with-ros python benchmarks/replay.py [BAG]... [--minutes N...]
 
-Also replays a simulated bag and one ten times as long, each in its own process, for time and memory.
+Simulated drives of the given lengths are each replayed in a process of their own, for time and memory.
 """
 
+import argparse
 import subprocess
 import sys
 import time
@@ -39,7 +40,7 @@ print(time.process_time() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/se
 
 def against_rosbags(path, output):
     ours, theirs = [], []
-    for _ in range(5):
+    for _ in range(3):
         start = time.process_time()
         with Bag(path) as bag:
             recording = Recording(bag, {"rate": 10})
@@ -57,22 +58,24 @@ def against_rosbags(path, output):
 def cost(path, output, *options):
     command = [sys.executable, "-c", MEASURED, "replay", path, "--set", "rate=10", "-o", output, *options]
     seconds, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-2:]
-    return f"{float(seconds):.1f}", int(kilobytes) // 1024
+    return f"{float(seconds):.0f} s, {int(kilobytes) // 1024} MB"
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bags", nargs="*", type=Path, metavar="BAG")
+    parser.add_argument("--minutes", nargs="*", type=int, default=[], help="lengths of simulated drives, for memory")
+    arguments = parser.parse_args()
     with TemporaryDirectory() as name:
-        folder, output = Path(name), Path(name, "out.csv")
-        for duration in (120, 1200):
-            write_drive(folder / f"simulated_{duration}_s", reference_load(duration))
-        bags = [folder / "simulated_120_s", *map(Path, sys.argv[1:])]
+        simulated, output = Path(name, "simulated"), Path(name, "out.csv")
+        write_drive(simulated, reference_load(120))
+        bags = [simulated, *arguments.bags]
         rows = [[bag.parent.name if bag.name == "bag" else bag.name, *against_rosbags(bag, output)] for bag in bags]
-        print(text_table(["bag", "replay (s)", "rosbags (s)", "ratio"], rows), end="\n\n")
-        rows = [
-            [bag.name, *cost(bag, output), *cost(bag, output, "--smooth")]
-            for bag in (folder / "simulated_120_s", folder / "simulated_1200_s")
-        ]
-        print(text_table(["bag", "s", "MB", "--smooth s", "--smooth MB"], rows))
+        print(text_table(["bag", "replay (s)", "rosbags (s)", "ratio"], rows), end="\n\n", flush=True)
+        for minutes in arguments.minutes:
+            write_drive(simulated, reference_load(60 * minutes))
+            plain, smooth = (cost(simulated, output, *options) for options in ([], ["--smooth"]))
+            print(f"{minutes} minutes: {plain}; with --smooth {smooth}", flush=True)
 
 
 if __name__ == "__main__":

@@ -111,7 +111,7 @@ class Channel:
                 time,
                 self._rank,
                 partial(self._fuse, observers, record),
-                min(self._core.parts.observers[index].slack for index in observers),
+                min(self._core.parts.observers[index].slack_for(record) for index in observers),
             )
         else:
             self._close(record)

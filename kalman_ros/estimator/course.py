@@ -17,9 +17,9 @@ _PROVEN_TIME = 15.0  # s of agreement: a unit does not change after that, though
 _CLEAR_TURN = 0.2  # rad
 
 
-def witnessed(parts: Parts, state: State, x: float, y: float, stddev: float) -> Verdicts:
+def witnessed(parts: Parts, state: State, time: float, x: float, y: float, stddev: float) -> Verdicts:
     """Take a fix. Where it ends a stretch, compare each source with that."""
-    verdicts, knot, time = state.verdicts, state.verdicts.knot, state.time
+    verdicts, knot = state.verdicts, state.verdicts.knot
     if knot is not None and time - state.fix_time < 5.0 and time - knot.time < _LONGEST_TIME:
         length = math.hypot(x - knot.x, y - knot.y)
         if time - knot.time < _SHORTEST_TIME or length < max(_STRETCH_STDDEVS * stddev, _SHORTEST_STRETCH):

@@ -67,7 +67,7 @@ class Fix:
             return state
         x, y = (self._record.readings.get(axis, (math.nan,))[0] for axis in "xy")
         if math.isfinite(x + y) and observer is parts.positions[0] and parts.features.outlier_rejection:
-            state = state._replace(verdicts=witnessed(parts, state, x, y, observer.stddev(memory)))
+            state = state._replace(verdicts=witnessed(parts, state, self._record.time, x, y, observer.stddev(memory)))
         first = self._platform.position_states[0]
         if not state.is_anchored or bank[0].covariances.item(0, first, first) > _LOST_VARIANCE:
             self._record.verdict = FUSED

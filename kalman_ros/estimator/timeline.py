@@ -82,9 +82,8 @@ class Timeline:
             if waiting and waiting[0].time <= min(now, step + 1e-3):
                 event = waiting.pop(0)
                 self._done.append(_Entry(event.time, event, state))
-                self.state = event.run(
-                    state if event.time - state.time < event.slack else core.predict(state, event.time)
-                )
+                is_near = event.time - state.time < event.slack and (state.status.speed or state.status.turn)
+                self.state = event.run(state if is_near else core.predict(state, event.time))
             elif step <= now - _SLACK or (waiting and waiting[0].time <= now):
                 self._done.append(_Entry(step + 1e-3, None, state))
                 self.state = core.predict(state, step)

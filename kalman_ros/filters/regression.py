@@ -42,14 +42,14 @@ def standardised(points: Array) -> Array:
     )
 
 
-def _jittered(points: Array, random: np.random.Generator) -> Array:
+def _jittered(points: Array, random: "np.random.Generator") -> Array:
     """A state with no spread still needs distinct particles, for when it has one again."""
     scale = points.std(axis=1, keepdims=True)
     return standardised(points / np.where(scale > 0, scale, 1.0) + 1e-4 * random.standard_normal(points.shape))
 
 
 def with_particles(
-    move: Move, covariance: Array, noise: Array, cloud: Array, random: np.random.Generator
+    move: Move, covariance: Array, noise: Array, cloud: Array, random: "np.random.Generator"
 ) -> tuple[Array, Array, Array, Array]:
     """Return what `unscented` does, and the cloud's new shape."""
     offsets = square_root(covariance).dot(cloud)
@@ -60,7 +60,7 @@ def with_particles(
     return shift, slope, left, _jittered(moved + square_root(noise).dot(random.standard_normal(cloud.shape)), random)
 
 
-def resampled(offsets: Array, log_weights: Array, random: np.random.Generator) -> tuple[Array, Array, Array] | None:
+def resampled(offsets: Array, log_weights: Array, random: "np.random.Generator") -> tuple[Array, Array, Array] | None:
     """Return the weighted mean and covariance, and a cloud drawn from them: None if too few particles are left."""
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()

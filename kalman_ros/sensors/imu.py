@@ -46,7 +46,7 @@ class Compass(Observer):
     The disturbance belongs to the place, so it changes with the way driven.
     """
 
-    slack = 0.12
+    slack = 0.26
 
     def __init__(self, name: str, settings: SensorConfig, rig: Rig) -> None:
         super().__init__(name, settings, rig, ("yaw",))

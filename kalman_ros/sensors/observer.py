@@ -88,6 +88,9 @@ class Observer(ABC):
         """Return the memory with what the corrected state says."""
         return memory
 
+    def slack_for(self, record: Record) -> float:
+        return self.slack
+
     def age(self, transition: Transition, memory: Memory, status: Status, dt: float) -> None:  # noqa: B027
         """Describe how its own states move in a step, where they do more than wander."""
 

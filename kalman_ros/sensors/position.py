@@ -30,6 +30,7 @@ _STEADY_TIME, _STEADY_CHANGE = 20.0, 0.04  # s, and a share of the speed
 _MOST_DRIFT = 6.0  # m: an error beyond this is multipath, which ends
 _MOST_LAG_DISTANCE = 5.0  # m
 _PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
+_SLACK = 0.26  # s in which a vehicle strays from its arc by far less than a plain fix errs
 _ANTENNA_STDDEV = 0.3  # m
 
 
@@ -64,6 +65,10 @@ class Position(Observer):
     def stddev(self, memory: Memory) -> float:
         """Return the usual size of the whole error."""
         return math.sqrt(memory.noise + memory.drift)
+
+    def slack_for(self, record: Record) -> float:
+        variance = record.readings.get("x", (0.0, 0.0))[1]
+        return _SLACK * (self._is_gps and (variance is None or variance > _CARRIER_STDDEV**2))
 
     def noted(self, memory: Memory, record: Record) -> Memory:
         """Share the claimed variance out between white noise and drift."""
@@ -226,7 +231,7 @@ class Position(Observer):
         spread = math.sqrt(abs(hypothesis.variance(platform.position_states[0]))) if platform.reversible else 0.0
         sighting = self.sight(hypothesis, record, memory, status, spread)
         rows, velocity = sighting.rows, sighting.velocity
-        lag = self.settings.lag if self._lag is None else mean.item(self._lag)
+        lag = (self.settings.lag if self._lag is None else mean.item(self._lag)) - (record.time - status.time)
         if abs(lag) > _PUNCTUAL and platform.yaw is not None and len(velocity) == 2:
             pushes = platform.acceleration(mean, status)
             velocity = [speed - push * lag / 2 for speed, push in zip(velocity, pushes, strict=False)]
