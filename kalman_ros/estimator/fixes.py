@@ -9,7 +9,7 @@ import math
 from kalman_ros.estimator.correction import UNKNOWN, note, remembering
 from kalman_ros.estimator.course import witnessed
 from kalman_ros.estimator.parts import Parts
-from kalman_ros.estimator.pruning import is_challenger, pruned
+from kalman_ros.estimator.pruning import DORMANT, is_challenger, is_dormant, pruned
 from kalman_ros.estimator.state import State
 from kalman_ros.filters.bank import Claims, Hypothesis, compared, corrected, predicted, with_regimes
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, wrap
@@ -32,6 +32,7 @@ _PARKED_INTERVAL = 0.9  # s: parked with every heading still open, more fixes co
 _STRAIN = 5.0  # NIS
 _WAIT = 4.0  # the least that a challenger starts behind, so that one wild fix never wins
 _BLIND_WAIT = 1.0  # with nothing else to go by, a track that fixes have not borne out is no better than one
+_DORMANT_TIME = 120.0  # s
 _WILDEST = 100.0  # standard deviations of a receiver
 _WITHIN_REACH = 3.0  # times the radius of the dead reckoning
 _LEAST_LEAP = 0.25  # m: less is the antenna swaying, however precise the receiver
@@ -226,6 +227,8 @@ class Fix:
             comparison = compared(each, observed.measurement)
             first = first or (observed, comparison)
             result.append(corrected(each, observed.measurement, comparison, self._platform))
+            if is_dormant(each):  # it wakes, as a story of its own, once the fixes' error may have ended
+                each = each.claiming(dormant_until=-math.inf).weighed(DORMANT - _WAIT - 0.5)
             if is_robust and comparison.nis > _SURPRISE and each.log_weight > leads[is_challenger(each)] - 5:
                 for leapt in self._leaps(each, math.hypot(*observed.measurement.residual.tolist()), comparison.nis):
                     measurement = observer.measure(leapt, record, memory, status).measurement
@@ -237,6 +240,8 @@ class Fix:
                 each = each.weighed(-(claims.impatience or _LINGERING) * dt)
             elif claims.impatience:
                 each = each.claiming(impatience=0.0)
+            if claims.dormant_until < state.time and is_dormant(each):
+                each = each.claiming(dormant_until=-math.inf)
             if is_challenger(each):
                 each = each.weighed(claims.due).claiming(ceiling=claims.ceiling + dt + claims.due, due=0.0)
             result[place] = each
@@ -246,6 +251,8 @@ class Fix:
         holder = next(each for each in kept if not is_challenger(each))
         has_lost = had_challengers and not any(map(is_challenger, kept)) and kept[0].log_weight > 0
         support = 2.0 if has_lost else state.support
+        if has_lost and (status.speed or status.velocity):
+            kept += self._deposed(result, kept[0])
         if memory.elapsed > _OUTAGE and not (status.speed or status.velocity):
             support = 0.0
         is_astray = is_robust and self._is_astray(holder)
@@ -288,6 +295,14 @@ class Fix:
             fix_time=fix_time,
             coarseness=coarseness(memory.drift, observer.settings.type == "gps" and memory.drift > 2 * memory.noise),
         ), observer.settled(memory, best, status)
+
+    def _deposed(self, bank: list[Hypothesis], winner: Hypothesis) -> tuple[Hypothesis, ...]:
+        """Return the story that has just lost, as a dormant one, if a receiver can be as wrong as it says."""
+        loser = max((each for each in bank if not is_challenger(each)), key=lambda each: each.log_weight)
+        if self._observer.error(loser.mean) > _WILDEST * self._observer.stddev(self._memory):
+            return ()
+        loser = loser.claiming(dormant_until=self._state.time + _DORMANT_TIME)
+        return (loser._replace(log_weight=winner.log_weight - DORMANT),)
 
     def _is_met(self, hypothesis: Hypothesis) -> bool:
         """Say whether the corrected state has come round to the fix."""

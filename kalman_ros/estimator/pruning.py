@@ -11,10 +11,15 @@ _MOST = 10  # hypotheses, and as many challengers
 _HOPELESS = 11.0  # log weight behind the best
 _ALIKE, _ALIKE_PER_WEIGHT = 0.8, 0.2  # standard deviations
 _WINS = 3.0
+DORMANT = 10.0  # log weight behind the best
 
 
 def is_challenger(hypothesis: Hypothesis) -> bool:
     return hypothesis.claims.ceiling < math.inf
+
+
+def is_dormant(hypothesis: Hypothesis) -> bool:
+    return hypothesis.claims.dormant_until > -math.inf
 
 
 def pruned(parts: Parts, bank: Iterable[Hypothesis]) -> tuple[Hypothesis, ...]:
@@ -26,6 +31,10 @@ def pruned(parts: Parts, bank: Iterable[Hypothesis]) -> tuple[Hypothesis, ...]:
     ranked = sorted(bank, key=lambda each: -each.log_weight)
     if len(ranked) == 1:
         return (Hypothesis(*ranked[0][:4], 0.0, *ranked[0][5:]),)
+    floor = next(each.log_weight for each in ranked if not is_challenger(each)) - DORMANT
+    if any(map(is_dormant, ranked)):
+        ranked = [each.weighed(max(floor - each.log_weight, 0.0)) if is_dormant(each) else each for each in ranked]
+        ranked.sort(key=lambda each: -each.log_weight)
     holders = _distinct(parts, [each for each in ranked if not is_challenger(each)])
     challengers = _distinct(parts, [each for each in ranked if is_challenger(each)])
     result = [each.weighed(-holders[0].log_weight) for each in holders]

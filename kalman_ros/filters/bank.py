@@ -39,6 +39,8 @@ class Claims(NamedTuple):
     """The log weight that it loses each second while it blames the fixes, after a leap."""
     due: float = 0.0
     """The log weight that a challenger gains once a second fix has borne it out."""
+    dormant_until: float = -math.inf
+    """For one that a challenger has deposed: until when it is kept, in case the fixes come back to it."""
 
 
 class Hypothesis(NamedTuple):
