@@ -209,9 +209,7 @@ class Estimator:
         if not 0 <= horizon - self._tidied_at < _TIDYING_INTERVAL:
             self._tidied_at = horizon
             # A slow reading changes the increments since the one before it.
-            rates = [source.stream.samples[-1].rates[source.slot] for source in self.parts.sources]
-            pauses = [2 * rate.pause if rate.samples > 2 else LONGEST_JOIN for rate in rates if rate]
-            timeline.forget_before(horizon - min(max(pauses, default=0.0), LONGEST_JOIN))
+            timeline.forget_before(horizon - LONGEST_JOIN)
             oldest = timeline.state_at(NEVER).time - LONGEST_GAP - 1.0
             self.parts.commands.forget_before(oldest)
             for stream in (stream for sensor in self.parts.sensors for stream in sensor.streams):

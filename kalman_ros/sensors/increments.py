@@ -10,6 +10,7 @@ Twist = tuple[float, float, float]
 STILL: Twist = (0.0, 0.0, 0.0)
 _FASTEST = 50.0  # m/s: believed of a pose whose speed is not yet known
 _LEAP = 0.15  # m or rad beyond what its speed allows
+_WILD = 5.0  # m/s or rad/s from one message to the next
 _STALE_POSE = 1.0  # s for which a pose may stand still and then catch up
 _CONTRADICTION_TIME = 1.5
 
@@ -102,4 +103,6 @@ def increment(memory: Trail | None, time: float, pose: Twist, twist: Twist, inte
             abs(turn - held[2] * dt) < 1e-4 and abs(way - math.hypot(*held[:2]) * dt) < slack for held in (twist, last)
         )
     trail = tuple.__new__(Trail, (time, pose, rates, time, True, STILL, False, apart, odd_for, moves + 1))
+    if not is_sum and abs(rates[0] - last[0]) + abs(rates[2] - last[2]) > _WILD * (1 + dt):
+        is_sum = max(way, abs(turn)) > _WILD * span  # of a spike
     return rates, None if is_sum else step, trail, reason

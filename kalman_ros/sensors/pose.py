@@ -124,6 +124,8 @@ class PoseReader(TwistReader[Message], Generic[Message]):
                         continue  # most bases never move sideways, and then it costs nothing
                     step = 0.0
                 reported = reading[1] if reading and (trail.has_twist or law.is_set) else None
+                if before is None and first is not None:  # it was zero so far, so this too may be a spike
+                    before = followed(None, first.time, 0.0, reported, None, law)
                 rates[slot] = followed(before, time, value, reported, step, law)
         return Sample(tuple(rates), (), reason, trail)
 

@@ -15,7 +15,6 @@ SLOW = 0.15
 LONGEST_JOIN = 1.25
 _SUDDEN = 2.0  # m/s or rad/s: a larger change between two readings is a spike, unless it stays
 _MOST_SPIKES = 2
-_WILD = 5.0  # m/s or rad/s: a pose that leaps this fast beside a spike has only added the spike up
 _ZIGZAGS = 3  # large swings in a row, which neither a step nor a spike makes
 _FLAT_TIME = 0.2
 POSITIVE, NEGATIVE = 1, 2
@@ -119,8 +118,6 @@ def followed(
     residual, variance = value - smooth, spread + noise
     square = residual * residual
     is_spike = square > law.gate * variance and square > _SUDDEN**2 and spikes < _MOST_SPIKES + (interval < SLOW)
-    if (is_spike or spikes) and step is not None and abs(step - smooth * dt) > _WILD * max(dt, pause):
-        step = None
     if is_spike and (count > 1 or abs(value) > abs(before)):  # the first reading may have been the spike
         value, change, spikes, signs = before, 0.0, spikes + 1, 0
         step = None if law.averaged > 1 else step

@@ -27,7 +27,9 @@ def write(folder, text, name="robot.yaml"):
 
 @pytest.mark.parametrize("path", sorted(CONFIG.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_file_builds_its_model(path):
-    model = {"beacons": "ground_vehicle", "balises": "train"}.get(path.stem, path.stem)
+    model = {"beacons": "ground_vehicle", "balises": "train", "drone": "inertial", "hills": "inertial"}.get(
+        path.stem, path.stem
+    )
     assert Estimator(parse_config(read_parameters(path))).config.model == model
 
 
