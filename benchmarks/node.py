@@ -41,6 +41,7 @@ CASES = {
     "idle node": (IDLE, 1, []),
     "kalman_node": (["kalman_node"], 1, []),
     "GPS 200 ms late": (["kalman_node"], 1, ["late-gps"]),
+    "model: inertial": (["kalman_node", "--ros-args", "-p", "model:=inertial"], 1, []),
     "ten times the load": (["kalman_node"], 10, []),
 }
 

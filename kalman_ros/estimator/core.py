@@ -5,12 +5,23 @@ import math
 import numpy as np
 
 from kalman_ros.errors import InputError
-from kalman_ros.estimator import aiding, calibration, direction, monitor, motion, own_readings
+from kalman_ros.estimator import (
+    aiding,
+    calibration,
+    cross_calibration,
+    direction,
+    findings,
+    monitor,
+    motion,
+    own_readings,
+    standstill,
+)
 from kalman_ros.estimator.correction import observe
-from kalman_ros.estimator.fixes import LOST_STDDEV, PATIENCE, Fix
+from kalman_ros.estimator.fixes import PATIENCE, Fix
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.pruning import pruned
 from kalman_ros.estimator.state import Offset, Pair, Run, State, Trust, Verdicts
+from kalman_ros.estimator.stories import LOST_STDDEV
 from kalman_ros.filters import regression
 from kalman_ros.filters.bank import Claims, mixture, predicted, single
 from kalman_ros.maths import Array, wrap
@@ -51,7 +62,7 @@ class Core:
         count, odometer = len(parts.sources), (0.0,) * len(platform.inputs)
         verdicts = Verdicts(
             NEVER, (0.0,) * count, odometer, (Trust(),) * count, (Pair(),) * len(self._pairs), (Run(),) * count,
-            (Offset(),) * count, (calibration.FIRST_SKID,) * count,
+            (Offset(),) * count, (cross_calibration.FIRST_SKID,) * count,
         )  # fmt: skip
         memories, is_anchored = (Memory(),) * len(parts.observers), config.initial.mean is not None
         return State(
@@ -135,8 +146,8 @@ class Core:
             state = state._replace(verdicts=review.run(self._pairs))
             state = calibration.after_mending(parts, state._replace(owed=tuple(review.owed.items())), old.trusts)
         is_spatial, before, odometer = parts.platform.is_spatial, state.bank[0].mean, state.odometer
-        state = calibration.at_rest(parts, state, seen, dt, is_spatial and aiding.feels_still(parts, state, seen))
-        state = calibration.on_the_move(parts, state, seen, dt)
+        state = standstill.at_rest(parts, state, seen, dt, is_spatial and aiding.feels_still(parts, state, seen))
+        state = cross_calibration.on_the_move(parts, state, seen, dt)
         if "yaw_rate" in parts.platform.inputs and parts.platform.yaw is not None:
             # A bias that is learned takes back some of the turn that was counted.
             back = parts.platform.minus(state.bank[0].mean, before).item(parts.platform.yaw)
@@ -149,7 +160,7 @@ class Core:
         if is_spatial:
             state = aiding.aided(parts, state, seen, dt)
         if state.time // 2 != old.time // 2:
-            calibration.name_faults(parts, state)
+            findings.name_faults(parts, state)
         owed = dict(state.owed)
         counted = tuple(
             total + owed.get(name, 0.0) for name, total in zip(parts.platform.inputs, odometer, strict=True)

@@ -11,10 +11,11 @@ from kalman_ros.filters import regression
 from kalman_ros.filters.bank import Comparison, Hypothesis, Measurement, compared, corrected, predicted
 from kalman_ros.maths import square_root, wrap
 from kalman_ros.models.transition import Transition
-from kalman_ros.sensors.observer import COMPASS, VELOCITY, Memory, Observed, Observer
+from kalman_ros.sensors.observer import COMPASS, HEADING, VELOCITY, Memory, Observed, Observer
 from kalman_ros.sensors.records import FUSED, REJECTED, Part, Record
 
 _STRIKES = 5  # outliers in a row after which it is the estimate that must be wrong
+_TURN_PATIENCE = 25.0  # s for which a proven yaw rate overrules a heading that has jumped
 UNKNOWN = 1e6
 """Times a reading's variance: a prior that the reading overrules."""
 
@@ -52,6 +53,9 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
         record.verdict = FUSED
         return state  # until the first fix, the map is not yet east and north
     memory = observer.noted(state.memories[index], record)
+    if memory.travel.is_aside:
+        record.verdict, record.reason = REJECTED, "velocity_contradicted"
+        return remembering(state, index, memory)
     unknowns = observer.unknowns()
     if platform.position_states == [] or set(unknowns) & set(platform.position_states) or observer.is_global:
         state = state._replace(fix_time=state.time)
@@ -81,7 +85,14 @@ def observe(parts: Parts, state: State, index: int, record: Record) -> State:
         record.reason = "outlier"
     if is_odd and observations[0].measurement.tails == math.inf:
         memory = memory._replace(odd_count=memory.odd_count + 1, odd_since=min(memory.odd_since, state.time))
-        if memory.odd_count <= _STRIKES or state.time - memory.odd_since < observer.patience:
+        patience = observer.patience
+        if observer.role == HEADING and any(
+            state.verdicts.trusts[each].proven_for
+            for each, _ in state.weights
+            if parts.sources[each].quantity == "yaw_rate"
+        ):
+            patience = _TURN_PATIENCE
+        if memory.odd_count <= _STRIKES or state.time - memory.odd_since < patience:
             return remembering(state, index, memory)
         record.reason, record.verdict = "recovered", FUSED
         state = _started(parts, state, observer, record, memory, False)

@@ -23,6 +23,8 @@ _SCALE_TOLERANCE = 0.15
 _DELAY = 0.3  # s by which sound sensors may trail each other
 _DISPUTE_TIME, _LONGEST_DISPUTE = 0.45, 1.2  # s of disagreement before blame; of agreement before it is lifted
 _SHORTFALL_TIME = 60.0
+_NOISELESS = 1e-3**2
+OVERTURN, _OVERTURN_TIME = 1.6, 2.0  # times the wheels, and s
 _RUN_RATIO = 2.2
 _DEAD_AFTER = (1.0, 8.0)  # rad that wheels turn unanswered: by a gyro that has never followed them, and one that has
 _WORDS = {"yaw_rate": "yaw rate", "side_speed": "sideways speed"}
@@ -121,7 +123,9 @@ class Review:
         for index, trust in enumerate(trusts):
             accuser = blamed.get(index)
             is_aside = accuser is not None and (accuser not in blamed or accuser < index)
-            is_aside |= trust.witnessed < 0 and index in self._seen and self._seen[index].rate.is_flat
+            if trust.witnessed < 0 and index in self._seen:
+                is_turn = self._sources[index].quantity == "yaw_rate"
+                is_aside |= self._seen[index].rate.is_flat or (is_turn and verdicts.courses[index].length > 0)
             if is_aside != trust.is_aside:
                 trusts[index] = trust._replace(is_aside=is_aside)
                 if is_aside and accuser is not None:
@@ -160,7 +164,7 @@ class Review:
                 0.0 if is_close else pair.unanswered, pair.has_followed or is_close,
             )  # fmt: skip
         pair = pair._replace(apart_for=min(pair.apart_for + dt, _LONGEST_DISPUTE))
-        if is_active and self._sources[a].quantity == "yaw_rate":
+        if is_active and self._sources[a].quantity == "yaw_rate" and first.rate.is_flat == second.rate.is_flat:
             pair = pair._replace(run=extended(pair.run, first.value, second.value, dt))
             if self._mend(a, b, pair.run):
                 return Pair(has_followed=True)
@@ -224,13 +228,21 @@ class Review:
             blamed, code = (a if first.rate.is_flat else b), "flat"
             if kinds[0] == GYRO and blamed == b and self._state.verdicts.quiet_for and self._may_be_bias(a):
                 return pair
-            # A good gyro that is made without noise is flat in a steady turn, while the wheels skid.
-            if kinds[0] == GYRO and blamed == a and pair.has_followed and lead >= 0 and not first.rate.value:
+            # A good gyro that is made without noise reads zero on the straight, while the wheels skid.
+            is_exact = not first.rate.value and first.rate.roughness < _NOISELESS
+            if kinds[0] == GYRO and blamed == a and pair.has_followed and lead >= 0 and is_exact:
                 return self._unanswered(a, b, pair)
             is_decided = sources[a].quantity == "yaw_rate" or abs(lead) >= 1
         elif kinds[1] == COMPASS:
             return pair._replace(blamed=None)  # its disturbances are a state of its own
+        elif (
+            kinds == (GYRO, WHEELS) and self._asked.get("yaw_rate") == 0 and self._obeys(a) and abs(second.value) > 0.3
+        ):
+            blamed, code = b, "outvoted"  # as with one dead encoder, which also halves the speed
+            self._doubt_speed(b)
         elif kinds == (GYRO, WHEELS):
+            if lead == 0 and not pair.has_followed:
+                self._doubt_gyro(a, b, pair.run)
             if lead > -0.5:
                 return self._unanswered(a, b, pair) if lead < 1 else pair._replace(unanswered=0.0, blamed=None)
             blamed, code = a, "outvoted"
@@ -247,6 +259,19 @@ class Review:
         if sources[blamed].kind != COMPASS:
             self._report(blamed, code, other)
         return pair._replace(blamed=blamed)
+
+    def _doubt_gyro(self, gyro: int, wheels: int, run: Run) -> None:
+        """Skidding makes wheels overstate a turn, so nothing explains a gyro that shows far more than they do."""
+        if run.seconds > _OVERTURN_TIME and OVERTURN < (ratio := run.first / run.second) < 20:
+            doubt = (self._seen[gyro].value - self._seen[wheels].value) ** 2 * run.seconds
+            self.trusts[gyro] = self.trusts[gyro]._replace(doubt=doubt)
+            sensor, other = self._sources[gyro].sensor, self._sources[wheels].sensor
+            self._parts.problems.report(sensor, "overturns", ratio=ratio, other=other)
+
+    def _doubt_speed(self, wheels: int) -> None:
+        for index, view in self._seen.items():
+            if (self._sources[index].sensor, self._sources[index].quantity) == (self._sources[wheels].sensor, "speed"):
+                self.trusts[index] = self.trusts[index]._replace(doubt=view.value**2 * _SHORTFALL_TIME / 4)
 
     def _may_be_bias(self, gyro: int) -> bool:
         bias = self._sources[gyro].bias

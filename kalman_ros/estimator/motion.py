@@ -52,7 +52,7 @@ def plan(parts: Parts, state: State, until: float) -> tuple[Plan, list[float]]:
     roles = {
         each.role
         for each, memory in zip(parts.observers, state.memories, strict=True)
-        if until - memory.time < LONGEST_GAP
+        if until - memory.time < LONGEST_GAP and not memory.travel.is_aside
     }
     has_heading, has_compass = observer.HEADING in roles, observer.COMPASS in roles
     is_blind = not (has_speed or has_turn or has_heading or has_compass)

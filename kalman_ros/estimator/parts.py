@@ -78,9 +78,11 @@ class Parts:
         variances = [*np.square(initial.stddev or usual), *(max(stddev**2, KNOWN) for _, stddev in added)]
         return platform.from_public(mean), np.diag(variances)
 
-    def turn(self, transition: Transition, angle: float, variance: float, forget: bool = False) -> None:
+    def turn(
+        self, transition: Transition, angle: float, variance: float, forget: bool = False, remounts: bool = False
+    ) -> None:
         """Turn the heading and widen it, while each compass keeps its reading. `forget` drops what was known of it."""
-        yaw, offsets = self.platform.yaw, self.layout.yaw_offsets
+        yaw, offsets = self.platform.yaw, [*self.layout.yaw_offsets, *(self.layout.mountings if remounts else ())]
         assert yaw is not None
         direction = self.platform.turn(transition, angle)
         for offset in offsets:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.estimator.fixes import HEADINGS, PATIENCE
+from kalman_ros.estimator.fixes import PATIENCE
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.state import State
+from kalman_ros.estimator.stories import HEADINGS
 from kalman_ros.filters.bank import Claims, Hypothesis, predicted
 from kalman_ros.maths import Array, wrap
 from kalman_ros.models.platform import Status

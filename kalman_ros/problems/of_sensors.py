@@ -11,6 +11,14 @@ WORDING = {
     "unknown_status": "the fix status is -2 (unknown). The fixes are used; have the driver set status.status.",
     "no_altitude": "the altitude is NaN, so only the horizontal fix is used. Nothing needs changing.",
     "repeated_fix": "the same fix is repeated, and is counted once. Have the driver publish new fixes only.",
+    "frozen_fix": "the position stays exactly the same while the robot moves, so it is not used. "
+    "Have the driver report when it has no fix.",
+    "velocity_contradicted": "the velocity disagrees with the way of the fixes, so it is set aside. "
+    "It must be east, north and up in m/s. If it is in the robot's own frame, set sensors.{source}.type to twist.",
+    "turned_mounting": "the heading reads {angle:.2f} rad more than the way that the robot drives, and is corrected. "
+    "Set sensors.{source}.yaw_offset to {value:.3f}.",
+    "overturns": "the gyro turns {ratio:.1f} times as fast as {other}, which skidding does not explain. It is used. "
+    "Check its range, and the wheels' track width.",
     "no_covariance": "the covariance is zero or unknown, so the noise is learned. "
     "Set sensors.{source}.stddev if you know it.",
     "bad_covariance": "the covariance is negative, NaN or asymmetric, and is taken as unknown. "

@@ -14,6 +14,7 @@ from kalman_ros.models.platform import Status
 from kalman_ros.sensors.base import Invalid, Sensor
 from kalman_ros.sensors.layout import Calibration
 from kalman_ros.sensors.observer import VELOCITY, Memory, Observed, Observer, relearned
+from kalman_ros.sensors.rates import LONGEST_GAP
 from kalman_ros.sensors.records import Record
 from kalman_ros.sensors.rig import Rig
 
@@ -40,7 +41,11 @@ class GroundVelocity(Observer):
             next(record.readings[axis][1] for axis in self.quantities if axis in record.readings) or DEFAULT_STDDEV**2
         )
         noise = memory.noise * claim / memory.claim if memory.claim else claim
-        return super().noted(memory, record)._replace(noise=noise, claim=claim)
+        memory, travel = super().noted(memory, record), memory.travel
+        if memory.elapsed < LONGEST_GAP:
+            way = complex(*(record.readings.get(axis, (0.0,))[0] for axis in ("vx", "vy"))) * memory.elapsed
+            travel = travel._replace(way=travel.way + way, seconds=travel.seconds + memory.elapsed)
+        return memory._replace(noise=noise, claim=claim, travel=travel)
 
     def learned(self, memory: Memory, observed: Observed, comparison: Comparison) -> Memory:
         if not self.features.adaptive_noise or any(self.settings.stddev or ()):

@@ -25,6 +25,7 @@ class TrueHeading(Direct):
         assert rig.platform.yaw is not None
         super().__init__(name, settings, rig, "yaw", {rig.platform.yaw: 1.0})
         self._mounting = rig.layout.add(f"{name}_mounting_yaw", _MOUNTING)
+        rig.layout.mountings[self._mounting] = name
 
     def measure(self, hypothesis: Hypothesis, record: Record, memory: Memory, status: Status) -> Observed:
         observed = super().measure(hypothesis, record, memory, status)

@@ -25,6 +25,8 @@ class Layout:
     calibrations: dict[int, Calibration] = field(default_factory=dict)
     yaw_offsets: list[int] = field(default_factory=list)
     """States that are read together with the yaw, so that they move against it when it is reset."""
+    mountings: dict[int, str] = field(default_factory=dict)
+    """The same for true headings, whose mounting is only doubted when the fixes show it wrong. Each has its sensor."""
     altitude_offset: int | None = None
     """The state that holds the first receiver's offset from another sensor of height."""
 

@@ -21,6 +21,16 @@ POSITION, HEADING, COMPASS, VELOCITY, HEIGHT, TILT = "position", "heading", "com
 _LEARNING_SAMPLES = 10
 
 
+class Travel(NamedTuple):
+    """For a velocity over the ground: its integral since the last stretch of fixes, and what those say of it."""
+
+    way: complex = 0j
+    seconds: float = 0.0
+    strikes: int = 0
+    proven_for: float = 0.0
+    is_aside: bool = False
+
+
 class Memory(NamedTuple):
     """What an observer has learned. It is rewound with the state."""
 
@@ -44,6 +54,9 @@ class Memory(NamedTuple):
     is_steady: bool = False
     lag_prior: float = 0.0
     """The variance that its lag was given when it was opened to learning."""
+    point: tuple[float, ...] = ()
+    """For a position: the latest reading."""
+    travel: Travel = Travel()
     kept: object = None
     """For a user's sensor: the recent readings, from which the robot can be placed."""
 

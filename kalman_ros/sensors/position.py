@@ -31,6 +31,7 @@ _MOST_DRIFT = 6.0  # m: an error beyond this is multipath, which ends
 _MOST_LAG_DISTANCE = 5.0  # m
 _PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
 _SLACK = 0.26  # s in which a vehicle strays from its arc by far less than a plain fix errs
+_SLOW, _TOO_FAST_TO_STOP = 0.3, 2.5  # m/s
 _ANTENNA_STDDEV = 0.3  # m
 
 
@@ -101,7 +102,13 @@ class Position(Observer):
             drift = max(drift, LEAST_DRIFT_SHARE * usual)
         if 0.8 * memory.drift < drift < 1.25 * memory.drift:
             drift = memory.drift  # a claim that flickers is not a new error
-        return memory._replace(noise=white, usual_noise=usual, claim=claim, drift=drift)
+        point = tuple(record.readings[axis][0] for axis in "xy" if axis in record.readings)
+        return memory._replace(noise=white, usual_noise=usual, claim=claim, drift=drift, point=point)
+
+    def is_frozen(self, old: Memory, new: Memory, speed: float) -> bool:
+        """Receivers hold their position once they have stopped. One that does so on the move has lost its fix."""
+        is_noisy = old.noise > 2 * _least_white(old) and old.samples > 20
+        return self._is_gps and new.point == old.point and speed > (_SLOW if is_noisy else _TOO_FAST_TO_STOP)
 
     def _least_drift(self, claim: float, white: float) -> float:
         """Return what the error of a receiver that smooths its fixes is likely to be, however little it claims."""

@@ -74,6 +74,30 @@ def test_a_bias_that_was_there_only_while_parked_does_not_outlive_the_stop():
     assert outcome.inside.mean() > 0.8
 
 
+def test_a_bias_that_jumps_in_a_bend_is_found_on_the_next_straight():
+    story = Story(ROOMS)
+    outcome = story.odometry().imu(story.gyro() + 0.08 * story.during(13)).replay()
+    assert_on_course(outcome, 3.0, 20.0)  # the gyro alone ends 160° off
+    assert outcome.faults == {"imu: large_bias"}
+
+
+@pytest.mark.parametrize("factor", [2.0, 4.0])
+def test_a_gyro_that_shows_more_than_skidding_can_explain_is_named(factor):
+    story = Story(ROOMS)
+    assert story.odometry().imu(factor * story.gyro()).replay().faults == {"imu: overturns"}
+
+
+def test_the_commands_and_the_gyro_show_one_dead_encoder():
+    story = Story(ROOMS)
+    (velocity, turn), is_dead = story.encoders(), story.during(14)
+    right = velocity + 0.2 * turn
+    rates = np.where(is_dead, right / 2, velocity), np.where(is_dead, right.real / 0.4, turn)
+    outcome = story.odometry(rates).imu().commands().replay()
+    assert outcome.worst_yaw() < 5
+    assert outcome.inside.mean() > 0.8
+    assert outcome.faults == {"wheels: outvoted"}
+
+
 def test_a_gyro_that_zeroed_itself_in_motion_is_corrected_without_a_stop():
     story = Story(ROOMS[1:])
     assert_on_course(story.odometry().imu(story.gyro(0.04)).replay(), 0.6, 8.0)
