@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import cast
 
 from kalman_ros.estimator.core import Core
 from kalman_ros.estimator.health import LEAST_OUTAGE, Health
@@ -45,7 +45,7 @@ class Channel:
             if averager is not None and not self._listeners and averager.holds(arrival, *imu_motion(data)):
                 self.health.count_unseen()
                 return
-            message: Any = (self.sensor.surroundings.decoders.get(self.sensor.name) or DECODERS[kind])(data)
+            message = cast(Message, (self.sensor.surroundings.decoders.get(self.sensor.name) or DECODERS[kind])(data))
         except DecodeError:
             self._refuse(Record(self.sensor.name, arrival, self.sensor.configured), INVALID, "undecodable", {})
         else:

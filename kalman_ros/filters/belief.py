@@ -1,7 +1,6 @@
 """The one interface behind which every filter runs. Nothing here checks its arguments."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from kalman_ros.models.base import Model, angle_rows
 class Belief(ABC):
     """A probability distribution over a model's state.
 
-    Arrays are replaced, never changed in place, so that a snapshot needs no copies.
+    Arrays are replaced, never changed in place, so that the smoother can keep them.
     """
 
     mean: Array
@@ -31,29 +30,6 @@ class Belief(ABC):
     @abstractmethod
     def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
         """Take in a measurement with the covariance `noise`."""
-
-    @abstractmethod
-    def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        """Take in one linearised reading: residual = row · (x - mean) + v, with var(v) = noise.
-
-        The caller has already needed `cross` = P rowᵀ and `spread` = row P rowᵀ to judge the reading.
-        """
-
-    def nudge(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        """Like `correct`, for readings that come many times a second."""
-        self.correct(residual, row, noise, cross, spread)
-
-    @abstractmethod
-    def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
-        """Reset states in no time: x' = mean + jacobian (x - old mean) + w, with cov(w) = noise."""
-
-    @abstractmethod
-    def snapshot(self) -> Any:
-        """Return what `restore` needs to come back to this moment."""
-
-    @abstractmethod
-    def restore(self, snapshot: Any) -> None:
-        """Come back to a snapshot."""
 
 
 def invert(spread: Array, noise: Array) -> tuple[Array, bool]:

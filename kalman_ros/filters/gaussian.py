@@ -24,11 +24,8 @@ class Gaussian(Belief):
         self._steps = 0
 
     def predict(self, dt: float, control: Array) -> None:
-        mean, jacobian, noise = self.model._linearise(self.mean, control, dt)
-        self.transform(mean, jacobian, noise)
-
-    def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
         """P = F P Fᵀ + Q."""
+        mean, jacobian, noise = self.model._linearise(self.mean, control, dt)
         cross = self.covariance.dot(jacobian.T)
         covariance = jacobian.dot(cross)
         covariance += noise
@@ -70,26 +67,7 @@ class Gaussian(Belief):
             wrap_rows(self.mean, self.angles)
         return Innovation(residual, spread, noise, gain, inverse)
 
-    def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        variance = spread + noise
-        if variance <= 0:
-            return
-        gain = cross * (1 / variance)
-        if 0 <= spread < 1e8 * noise:
-            learned = gain[:, None].dot(cross[None])
-            self.covariance = np.subtract(self.covariance, learned, learned)  # in place, to spare an array
-        else:
-            self._joseph_update(gain[:, None], row[None], np.array([[noise]]))
-        # Angles are wrapped by the next prediction.
-        self.mean = self.mean + gain * residual
-
     def _joseph_update(self, gain: Array, jacobian: Array, noise: Array) -> None:
         """P = (I - K H) P (I - K H)ᵀ + K R Kᵀ: slower, but a sum of squares loses no digits."""
         kept = np.eye(len(self.mean)) - gain.dot(jacobian)
         self.covariance = repaired(kept @ self.covariance @ kept.T + gain @ noise @ gain.T)
-
-    def snapshot(self) -> tuple[Array, Array, int]:
-        return self.mean, self.covariance, self._steps
-
-    def restore(self, snapshot: tuple[Array, Array, int]) -> None:
-        self.mean, self.covariance, self._steps = snapshot

@@ -1,6 +1,6 @@
 """The bootstrap particle filter."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from kalman_ros.models.base import Model, move_columns
 MAX_PARTICLES = 1_000_000
 _RESAMPLE_BELOW = 0.5  # effective share of the particles
 _COLLAPSE_BELOW = 0.02
-_NARROW = 0.2  # the cloud's variance over a reading's, above which a stream of them moves it instead
 
 
 class Cloud(Belief):
@@ -37,9 +36,6 @@ class Cloud(Belief):
         moved = move_columns(self.model, self.particles, control, dt)
         self._settle(moved + self._draw(np.asarray(self.model.noise(self.mean, dt))))
 
-    def transform(self, mean: Array, jacobian: Array, noise: Array) -> None:
-        self._settle(mean[:, None] + jacobian @ self._deviations + self._draw(noise))
-
     def update(self, measured: Array, noise: Array, observation: Observation) -> Innovation:
         readings = measure_columns(observation, self.particles, len(measured))
         expected, deviations = self._centre(readings, observation._angles)
@@ -51,21 +47,6 @@ class Cloud(Belief):
         if not self._reweigh(wrap_rows(measured[:, None] - readings, observation._angles), noise):
             self._settle(self.particles + gain @ (residual[:, None] - deviations + self._draw(noise)))
         return Innovation(residual, spread, noise, gain, inverse)
-
-    def correct(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        # A stream of readings that are each sharper than the cloud would wear it away too.
-        if spread > _NARROW * noise or not self._reweigh(residual - row[None] @ self._deviations, np.array([[noise]])):
-            self.nudge(residual, row, noise, cross, spread)
-
-    def nudge(self, residual: float, row: Array, noise: float, cross: Array, spread: float) -> None:
-        """Move the particles (Whitaker and Hamill's square-root step) and leave their weights.
-
-        Resampling hundreds of times a second would wear any cloud away.
-        """
-        variance = spread + noise
-        if variance > 0:
-            pull = residual - row @ self._deviations / (1 + (noise / variance) ** 0.5)
-            self._settle(self.particles + (cross / variance)[:, None] * pull)
 
     def _reweigh(self, residuals: Array, noise: Array) -> bool:
         """Weigh each particle by its residual. Return False, with no change, if too few would be left."""
@@ -108,7 +89,7 @@ class Cloud(Belief):
         noise: Array = square_root(covariance) @ draws
         return noise
 
-    def _centre(self, values: Array, angles: Any) -> tuple[Array, Array]:
+    def _centre(self, values: Array, angles: Sequence[int]) -> tuple[Array, Array]:
         """Return the weighted mean of the columns, and their deviations from it."""
         mean = values @ self.weights
         for row in angles:
@@ -121,10 +102,3 @@ class Cloud(Belief):
         self.particles = particles
         self.mean, self._deviations = self._centre(particles, self.angles)
         self.covariance = (self._deviations * self.weights) @ self._deviations.T
-
-    def snapshot(self) -> Any:
-        return self.particles, self._log_weights, self.weights, self._random.bit_generator.state
-
-    def restore(self, snapshot: Any) -> None:
-        particles, self._log_weights, self.weights, self._random.bit_generator.state = snapshot
-        self._settle(particles)
