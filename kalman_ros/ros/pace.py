@@ -68,7 +68,8 @@ class Pace:
         if moment - self._began <= self._period:
             return
         spent, estimator = self.spent(), self._estimator
-        self._overrun += max(spent - self._period, 0.0)
+        if spent > self._period:
+            self._overrun += moment - self._began - self._period
         if moment - self._since >= _WINDOW:
             if self._overrun > _TOLERATED_OVERRUN * (moment - self._since):
                 details = {"spent": 1e3 * spent, "period": 1e3 * self._period, "remedy": _remedy(estimator.config)}

@@ -167,17 +167,17 @@ class ManyStates(Model):
 def test_an_hour_of_many_states_stays_small_and_shows_its_one_wild_reading(tmp_path):
     gauss, count = Random(0).gauss, len(ManyStates.state_names)
     readings = [
-        (time, "/measurement", message("std_msgs/msg/Float64", data=500.0 if time == 1777 else gauss(0.0, 1.0)))
-        for time in range(3600)
+        (time, "/measurement", message("std_msgs/msg/Float64", data=500.0 if time == 1778 else gauss(0.0, 1.0)))
+        for time in range(0, 3600, 2)
     ]
-    values = {"model": f"{__name__}:ManyStates", "rate": 1}
+    values = {"model": f"{__name__}:ManyStates", "rate": 0.5}
     values |= {"sensors.gauge.type": "scalar", "sensors.gauge.stddev": 1.0, "sensors.gauge.weights": [0.1] * count}
     report = Report(tmp_path, readings, **values, features__outlier_rejection=False)
     assert report.size < PAGE_LIMIT
     assert report.data["path"] is None
     ratios = report.charts["test ratio"]["curves"][0]
-    assert len(ratios["t"]) < 3600 / 2
-    assert ratios["t"][np.argmax(ratios["y"])] == 1777
+    assert len(ratios["t"]) < len(readings)
+    assert ratios["t"][np.argmax(ratios["y"])] == 1778
 
 
 def test_without_plotly_it_says_how_to_get_it(tmp_path):

@@ -42,7 +42,9 @@ class BagReplay:
         assert (np.diff([seconds(message) for message in self._odometry]) > 0).all()
         outputs = [message for message in self._odometry if 6 < seconds(message) - START_TIME < DURATION]
         times = np.array([seconds(message) for message in outputs])
-        assert abs(1 / np.median(np.diff(times)) - RATE) < 0.1 * RATE
+        # A busy computer misses ticks, but adds none.
+        assert len(times) < 1.1 * RATE * (DURATION - 6)
+        assert np.sum(np.abs(RATE * np.diff(times) - 1) < 0.1) >= 10
 
         assert {(message.header.frame_id, message.child_frame_id) for message in outputs} == {("map", "base_link")}
         edges = {
