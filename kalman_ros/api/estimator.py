@@ -20,6 +20,7 @@ from kalman_ros.sensors.own_class import ClassName
 from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 
 # The messages are of our own making, so these would send the user to mend a driver that does not exist.
+_INSTANT = 1e-6  # s
 _OF_DRIVERS = ("no_altitude", "no_covariance", "no_twist", "unknown_frame")
 _LATEST = 1e11  # s: beyond this, a time is in milliseconds or less
 
@@ -79,7 +80,10 @@ class Estimator:
         if time > self._latest + CLOCK_LEAP:
             self._pass(time)
         inner.advance(max(time, self._latest))
+        inner.timeline.rewind(time + _INSTANT)  # what came later, or was asked for later, must not show
+        inner.advance(time)
         found = inner.recall(time)
+        inner.advance(self._latest)
         return None if found is None else described(found)
 
     @property

@@ -91,8 +91,7 @@ class Channel:
             if time - times[-1] > LONGEST_GAP or (time < times[-1] and len(times) > 1 and time < times[1]):
                 timeline.add(time, 0, _unchanged)  # a step starts where its increments do
             sample, changed_from = stream.add(time, readings)
-            if changed_from <= timeline.state.time + 1e-3:
-                timeline.rewind(changed_from)
+            timeline.rewind(changed_from)
             if stream is sensor.stream:
                 trusts, rate = timeline.state.verdicts.trusts, sample.rates[0]
                 is_spike = rate is not None and rate.spikes > 0

@@ -158,7 +158,7 @@ class Direct(Observer):
         """The second difference of white noise has six times its variance, and that of smooth motion next to none."""
         value, reported = record.readings[self.quantities[0]]
         memory = super().noted(memory, record)
-        before, old_change, roughness = memory.last or (value, 0.0, reported or self._default)
+        before, old_change, roughness = memory.last or (value, 0.0, min(reported or math.inf, self._default))
         change = wrap(value - before) if self._is_angle else value - before
         if memory.samples > 2 and memory.elapsed < 3.0:
             sample = min((change - old_change) ** 2 / 6, 12 * roughness + 1e-6)
