@@ -21,6 +21,14 @@ class Setting(NamedTuple):
     """The state that says how far the altitude of an automatic datum is from the zero of another sensor of height."""
 
 
+class Changes(NamedTuple):
+    step_mean: Array
+    step_covariance: Array
+    means: tuple[float, ...]
+    variances: tuple[float, ...]
+    covariance_xy: float
+
+
 class Estimate:
     """The state at one time. The pose and the place on Earth are worked out only if asked for."""
 
@@ -38,6 +46,14 @@ class Estimate:
         return self._kinematics
 
     @property
+    def place(self) -> tuple[float, float]:
+        return self.platform.place(self.mean)
+
+    def changes(self) -> Changes | None:
+        """Return what sets it apart from the step that it was carried on from, if that is only its first states."""
+        return None
+
+    @property
     def altitude(self) -> tuple[float, float] | None:
         """The altitude and its variance, where the model has a height and the datum is known."""
         height, error = self.platform.index("z"), self.setting.datum_error
@@ -51,5 +67,5 @@ class Estimate:
         """Latitude and longitude, where they are known."""
         if self.datum is None:
             return None
-        latitude, longitude = self.datum.to_geographic(*self.platform.place(self.mean))
+        latitude, longitude = self.datum.to_geographic(*self.place)
         return None if math.isnan(latitude) else (latitude, longitude)

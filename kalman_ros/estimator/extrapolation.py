@@ -7,7 +7,7 @@ import math
 
 from kalman_ros.estimator import drive
 from kalman_ros.estimator.drive import STOPPED
-from kalman_ros.estimator.estimate import Estimate, Setting
+from kalman_ros.estimator.estimate import Changes, Estimate, Setting
 from kalman_ros.estimator.parts import Parts
 from kalman_ros.estimator.state import State
 from kalman_ros.maths import UNKNOWN_ANGLE_VARIANCE, Array
@@ -27,11 +27,21 @@ class _Extrapolated(Estimate):
     __slots__ = ("_from",)
     _from: tuple[Array, Array, float, float]
 
+    @property
+    def place(self) -> tuple[float, float]:
+        return self.kinematics[:2]
+
+    def changes(self) -> Changes:
+        motion = self.kinematics
+        pose, twist = motion.pose_covariance, motion.twist_covariance
+        means = motion.x, motion.y, motion.yaw, motion.speed, motion.yaw_rate, motion.side_speed
+        return Changes(*self._from[:2], means, (pose[0], pose[7], pose[35], twist[0], twist[35], twist[7]), pose[1])
+
     def __getattr__(self, name: str) -> Array:
         (mean, covariance, dx, dy), motion = self._from, self.kinematics
         if name == "mean":
             self.mean = mean.copy()
-            self.mean[:6] = motion.x, motion.y, motion.yaw, motion.speed, motion.yaw_rate, motion.side_speed
+            self.mean[:6] = self.changes().means
             return self.mean
         if name != "covariance":
             raise AttributeError(name)

@@ -19,7 +19,7 @@ from kalman_ros.sensors.rig import Rig
 
 SPEED_SCALE = Calibration(1.0, 0.03, 3e-4, 0.01, lasting=True)  # tyre wear, pressure and load
 SLIP = Calibration(0.0, 0.0, 0.0, 0.4)
-TURN_SCALE = Calibration(1.0, 0.025, 5e-4, 0.05, lasting=True)  # the effective track width depends on the ground
+TURN_SCALE = Calibration(1.0, 0.02, 5e-4, 0.05, lasting=True)  # the effective track width depends on the ground
 TURN_BIAS_STDDEVS = (0.005, 1e-4, 0.004)  # unequal wheels
 _LAWS = {"yaw_rate": (0.02**2, 0.003**2)}
 _SPEED_LAW = (0.1**2, 0.02**2)

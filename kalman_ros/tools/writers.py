@@ -65,14 +65,27 @@ def _csv_sink(file: TextIO, estimator: Estimator) -> Sink:
     file.write(",".join(header) + "\n")
     numbers = ",%.11g" * len(names) + ",%.9g" * len(names) + ",%.11g" * len(pose)
 
-    def write(time_ns: int, estimate: Estimate) -> None:
+    step_mean, template = None, ""
+
+    def cells(estimate: Estimate) -> str:
+        nonlocal step_mean, template
+        if (changes := estimate.changes()) is not None:
+            if changes.step_mean is not step_mean:  # most columns stay as they are until the next step
+                step_mean, first = changes.step_mean, len(changes.means)
+                means = ",%.11g" * (len(names) - first) % tuple(step_mean[first:].tolist())
+                variances = ",%.9g" * (len(names) - first) % tuple(changes.step_covariance.diagonal()[first:].tolist())
+                template = ",%.11g" * first + means + ",%.9g" * first + variances + ",%.11g"
+            return template % (*changes.means, *changes.variances, changes.covariance_xy)
         values = estimate.mean.tolist() + estimate.covariance.diagonal().tolist()
         if is_train:
             x, y, _, yaw, covariance = estimate.kinematics[:5]
             values += [x, y, yaw, covariance[0], covariance[7], covariance[35], covariance[1]]
         elif pose:
             values.append(estimate.covariance[planar[0], planar[1]])
-        line = _seconds(time_ns) + numbers % tuple(values)
+        return numbers % tuple(values)
+
+    def write(time_ns: int, estimate: Estimate) -> None:
+        line = _seconds(time_ns) + cells(estimate)
         if on_earth:
             place = estimate.geographic
             line += ",," if place is None else f",{place[0]:.10f},{place[1]:.10f}"

@@ -28,7 +28,7 @@ def without_rviz(words):
 @pytest.mark.parametrize("words", LAUNCHES, ids=" ".join)
 def test_a_launch_file_exists_and_has_those_arguments(words):
     source = (ROOT / "launch" / words[3]).read_text() + (ROOT / "kalman_ros/ros/launching.py").read_text()
-    declared = re.findall(r'DeclareLaunchArgument\(\s*"(\w+)"', source)
+    declared = re.findall(r'(?:DeclareLaunchArgument|switch)\(\s*"(\w+)"', source)
     assert words[2] == "kalman_ros"
     assert {word.partition(":=")[0] for word in words[4:]} <= set(declared)
 
