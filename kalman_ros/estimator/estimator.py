@@ -197,11 +197,11 @@ class Estimator:
 
     # Output
 
-    def advance(self, until: float) -> None:
+    def advance(self, until: float, gathers: bool = False) -> None:
         """Fuse everything that happened by `until`. Infinity stands for the last message."""
         timeline = self.timeline
         try:
-            timeline.run_until(until if until < math.inf else max(timeline.last_event, self._now))
+            timeline.run_until(until if until < math.inf else max(timeline.last_event, self._now), gathers)
         except Exception as error:  # a user's model can raise anything, and the robot still needs a node
             self.give_up(error)
             return
@@ -218,7 +218,7 @@ class Estimator:
     def estimate(self, now: float) -> Estimate | None:
         """Return the estimate at `now`, from what has arrived so far: None until there is one."""
         self.set_clock(now)
-        self.advance(now)
+        self.advance(now, gathers=True)
         return self._peek(self.timeline.state, now)
 
     def recall(self, time: float) -> Estimate | None:

@@ -11,6 +11,7 @@ from kalman_ros.estimator.state import State
 from kalman_ros.sensors.observer import NEVER
 
 _SLACK = 0.06  # s: rates are usually a little late, and a step that waits for them need not be taken twice
+_STREAMING = 0.3  # s since the last fix
 _SMALL_BANK, _DENSE_TIME, _SPARSE_INTERVAL = 2, 0.3, 0.7  # hypotheses, s, s
 
 
@@ -71,8 +72,11 @@ class Timeline:
                 insort(self._waiting, event)
         self.state = before
 
-    def run_until(self, now: float) -> None:
-        """Run every event that is due, and the steps between. Any stamped later than `now` waits."""
+    def run_until(self, now: float, gathers: bool = False) -> None:
+        """Run every event that is due, and the steps between. Any stamped later than `now` waits.
+
+        With `gathers`, a quick stream of plain fixes waits for the next step, since one batch costs far less.
+        """
         core, waiting, self._now = self._core, self._waiting, now
         while True:
             state = self.state
@@ -80,9 +84,12 @@ class Timeline:
                 self._next_step = (state, math.inf if state.time == NEVER else state.time + core.step_length(state))
             step = self._next_step[1]
             if waiting and waiting[0].time <= min(now, step + 1e-3):
-                event = waiting.pop(0)
-                self._done.append(_Entry(event.time, event, state))
-                is_near = event.time - state.time < event.slack and (state.status.speed or state.status.turn)
+                event, status = waiting[0], state.status
+                is_near = event.time - state.time < event.slack and (status.speed or status.turn)
+                is_streaming = status.speed and 0 < state.time - state.fix_time < _STREAMING
+                if gathers and is_streaming and step > now - _SLACK and all(each.slack for each in waiting):
+                    return
+                self._done.append(_Entry(event.time, waiting.pop(0), state))
                 self.state = event.run(state if is_near else core.predict(state, event.time))
             elif step <= now - _SLACK or (waiting and waiting[0].time <= now):
                 self._done.append(_Entry(step + 1e-3, None, state))
