@@ -215,10 +215,13 @@ class Estimator:
             for stream in (stream for sensor in self.parts.sensors for stream in sensor.streams):
                 stream.forget_before(oldest)
 
-    def estimate(self, now: float) -> Estimate | None:
-        """Return the estimate at `now`, from what has arrived so far: None until there is one."""
+    def estimate(self, now: float, gathers: bool = False) -> Estimate | None:
+        """Return the estimate at `now`, from what has arrived so far: None until there is one.
+
+        With `gathers`, it may leave out the last quarter of a second of a quick stream of plain fixes.
+        """
         self.set_clock(now)
-        self.advance(now, gathers=True)
+        self.advance(now, gathers)
         return self._peek(self.timeline.state, now)
 
     def recall(self, time: float) -> Estimate | None:

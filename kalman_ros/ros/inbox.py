@@ -165,7 +165,7 @@ class Inbox:
             else:
                 estimator.receive(source.sensor, source.kind, data, arrival)
         watch.catch_up(now)
-        estimate = estimator.estimate(now)
+        estimate = estimator.estimate(now, gathers=True)
         if arrivals:
             spent = watch.spent()
             self._credit -= spent
