@@ -40,7 +40,7 @@ def calls(monkeypatch):
     count = multiprocessing.get_context("fork").Value("i")
 
     def counting(method):
-        def counted(*arguments, **options):
+        def counted(*arguments):
             with count.get_lock():
                 count.value += 1
             return method(*arguments)

@@ -140,9 +140,8 @@ def test_past_its_queue_it_drops_the_oldest_and_says_so(graph):
         lambda now: [graph.publish("odom", *messages.odometry(now, speed=speed)) for speed in [9.0] * 20 + [1.0] * 20]
     )
     graph.wait(says(diagnostics, "wheels", "the oldest are dropped"))
-    assert np.median([item.twist.twist.linear.x for item in graph.wait_for_more(estimates, 3)]) == pytest.approx(
-        1.0, abs=0.1
-    )
+    # A tick may fall inside a burst and hear its first half. Keeping the oldest would give nothing else.
+    graph.wait(lambda: sum(abs(item.twist.twist.linear.x - 1.0) < 0.1 for item in estimates) >= 3)
     assert_sound(node, estimates)
 
 

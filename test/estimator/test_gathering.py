@@ -1,0 +1,29 @@
+"""The live node fuses a quick stream of plain fixes in batches."""
+
+import math
+
+import pytest
+from support.stories import DATUM, LANES, Story
+
+from kalman_ros.config.parse import parse_config
+from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.tools.playback import ticks
+
+
+def places(stddev, gathers):
+    story = Story(LANES[:3], heading=2.0).odometry().imu().gps(stddev, every=2)
+    estimator = Estimator(parse_config({"datum": list(DATUM)}))
+    wiring = {name: [(name, kind)] for name, (_, kind) in story.sensors.items()}
+    arrivals = sorted(story.sent, key=lambda sent: sent[1])
+    found = [estimator.estimate(tick / 1e9, gathers).place for tick in ticks(estimator, wiring, arrivals, 20.0)]
+    estimator.advance(math.inf)
+    return found[200:], estimator.timeline.state.bank[0].mean
+
+
+@pytest.mark.parametrize(("stddev", "is_delayed"), [(1.0, True), (0.02, False)])
+def test_it_only_delays_plain_fixes_and_loses_none(stddev, is_delayed):
+    (gathered, last), (prompt, prompt_last) = places(stddev, True), places(stddev, False)
+    apart = max(map(math.dist, gathered, prompt))
+    assert (apart > 0) == is_delayed
+    assert apart < 0.5
+    assert last == pytest.approx(prompt_last)
