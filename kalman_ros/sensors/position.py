@@ -30,6 +30,7 @@ _STEADY_TIME, _STEADY_CHANGE = 20.0, 0.04  # s, and a share of the speed
 _MOST_DRIFT = 6.0  # m: an error beyond this is multipath, which ends
 _MOST_LAG_DISTANCE = 5.0  # m
 _PUNCTUAL, _PUNCTUAL_ODDS = 0.01, 1.0  # s
+_PLAIN_STDDEV = 0.9  # m
 _SLACK = 0.26  # s in which a vehicle strays from its arc by far less than a plain fix errs
 _SLOW, _TOO_FAST_TO_STOP = 0.3, 2.5  # m/s
 _ANTENNA_STDDEV = 0.3  # m
@@ -37,7 +38,8 @@ _ANTENNA_STDDEV = 0.3  # m
 
 def _least_white(memory: Memory) -> float:
     """A receiver that smooths its fixes shows no white noise, but their fine detail is its filter's."""
-    return max(FITTED.detail**2 * memory.claim, min(memory.claim, _LEAST_WHITE))
+    size = max(memory.claim, min(memory.drift, _CODE_STDDEV**2))
+    return max(FITTED.detail**2 * size, min(memory.claim, _LEAST_WHITE))
 
 
 class Position(Observer):
@@ -69,7 +71,7 @@ class Position(Observer):
 
     def slack_for(self, record: Record) -> float:
         variance = record.readings.get("x", (0.0, 0.0))[1]
-        return _SLACK * (self._is_gps and (variance is None or variance > _CARRIER_STDDEV**2))
+        return _SLACK * (self._is_gps and (variance is None or variance > _PLAIN_STDDEV**2))
 
     def noted(self, memory: Memory, record: Record) -> Memory:
         """Share the claimed variance out between white noise and drift."""
