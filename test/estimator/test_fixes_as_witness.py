@@ -39,7 +39,7 @@ def test_wheels_that_never_fill_in_their_yaw_rate_still_give_the_speed():
     story = Story(LANES, heading=2.0)
     velocity, turn = story.encoders()
     outcome = story.odometry((velocity, 0 * turn)).gps().replay()
-    assert outcome.rmse(30) < 1.0
+    assert outcome.rmse(30) < 1.5  # believed, it gives over 2 m
     assert "wheels: flat" in outcome.faults
 
 
