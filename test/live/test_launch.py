@@ -161,7 +161,7 @@ def test_a_launch_of_a_node_that_fails_fails(graph, tmp_path, short_bag, file):
 def test_a_replay_needs_no_pip_only_library_and_ends_with_its_bag(graph, tmp_path, short_bag):
     estimates = graph.listen("gps/filtered", kinds.FIX)
     launch = ros2_launch(
-        graph, "replay.launch.py", short_bag, "rate:=4", **without(pip_only_modules(), tmp_path / "site")
+        graph, "replay.launch.py", short_bag, "rate:=0.5", **without(pip_only_modules(), tmp_path / "site")
     )
     graph.wait(lambda: estimates and launch.popen.poll() is not None)
     assert launch.popen.returncode == 0, launch.output
