@@ -106,6 +106,6 @@ def test_a_bag_with_a_clock_is_played_on_that_clock_alone(graph, tmp_path):
     graph.start_filter(use_sim_time=True)
     clocks, estimates = graph.listen("/clock", CLOCK), graph.listen("odometry/filtered", kinds.ODOMETRY)
     player = graph.start([*program("tools.cli.main"), "play", tmp_path / "bag", "--wait", 60])
-    graph.wait(lambda: player.popen.poll() is not None and estimates)
-    assert {message.clock.sec for message in clocks} == {10, 11}
+    graph.wait(lambda: player.popen.poll() is not None and estimates and clocks)
+    assert {message.clock.sec for message in clocks} <= {10, 11}  # this listener may be discovered late
     assert all(10 <= seconds(estimate) < 12 for estimate in estimates)
