@@ -19,8 +19,8 @@ from kalman_ros.sensors.own import OwnSensor, Parsed
 from kalman_ros.sensors.own_class import ClassName
 from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 
-# The messages are of our own making, so these would send the user to mend a driver that does not exist.
 _INSTANT = 1e-6  # s
+# The messages are of our own making, so these would send the user to mend a driver that does not exist.
 _OF_DRIVERS = ("no_altitude", "no_covariance", "no_twist", "unknown_frame")
 _LATEST = 1e11  # s: beyond this, a time is in milliseconds or less
 

@@ -1,7 +1,6 @@
 """The fixes as the monitor's witness: their stretches have a length and a course, whatever the filter believes."""
 
 import math
-from typing import NamedTuple
 
 from kalman_ros.estimator.correction import remembering
 from kalman_ros.estimator.monitor import extended, mending, name_factor
@@ -20,15 +19,6 @@ _PROVEN_TIME = 15.0  # s of agreement: a unit does not change after that, though
 _CLEAR_TURN = 0.2  # rad
 _VELOCITY_TOLERANCE = 0.35
 _FASTEST_SLIDE = 3.0  # m/s
-
-
-class _Turn(NamedTuple):
-    """From one stretch to the next."""
-
-    own: float
-    of_course: float
-    stddev: float
-    seconds: float
 
 
 def witnessed(parts: Parts, state: State, time: float, x: float, y: float, stddev: float) -> State:
@@ -53,8 +43,9 @@ def witnessed(parts: Parts, state: State, time: float, x: float, y: float, stdde
         scale = trust.factor * (1.0 if source.scale is None else state.bank[0].mean.item(source.scale))
         if source.quantity == "yaw_rate":
             own = scale * (totals[index] - knot.earlier_totals[index]) / 2
-            turn = _Turn(own, turned, 2 * stddev / length, seconds)
-            runs[index], trusts[index] = _judge_turn(parts, index, runs[index], trust, turn)
+            runs[index], trusts[index] = _judge_turn(
+                parts, index, runs[index], trust, own, turned, 2 * stddev / length, seconds
+            )
         elif source.quantity in ("speed", "vx") and abs(turned) < 0.8:
             own = math.hypot(*(
                 totals[other] - knot.totals[other] for other, each in enumerate(parts.sources)
@@ -104,8 +95,9 @@ def _judge_velocities(parts: Parts, state: State, way: complex = 0j, seconds: fl
     return state
 
 
-def _judge_turn(parts: Parts, index: int, run: Run, trust: Trust, turn: _Turn) -> tuple[Run, Trust]:
-    own, turned, stddev, seconds = turn
+def _judge_turn(
+    parts: Parts, index: int, run: Run, trust: Trust, own: float, turned: float, stddev: float, seconds: float
+) -> tuple[Run, Trust]:
     if not own:  # the changes of course add up, and their noise does not
         run = Run(0, 0.0, turned + run.second * (not run.length))
         if abs(run.second) < _CLEAR_TURN + 3 * stddev:
