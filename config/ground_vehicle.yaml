@@ -8,7 +8,7 @@
     # datum: [52.5, 13.4, 35.0]   # the map's origin; default: the first good fix
     frames: {map: map, odom: odom, base: base_link}
     tf:
-      mode: auto                  # "both" if nothing else publishes odom -> base_link
+      mode: auto                  # publishes the transforms that no other node sends
     sensors:                      # any number, under names of your choice
       wheels:
         type: odometry

@@ -261,7 +261,7 @@ class Inertial:
     constraint: str = _setting(
         "auto",
         str,
-        "For `inertial`: `wheeled` applies the non-holonomic constraint. `auto` applies it if there is odometry.",
+        "For `inertial`: `wheeled` applies the non-holonomic constraint. `auto` applies it if there is wheel odometry.",
         choices=("auto", "wheeled", "none"),
     )
 
