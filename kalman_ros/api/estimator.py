@@ -40,7 +40,12 @@ class Estimator:
         self._inner, self._latest = self._keeper.estimator, NEVER
 
     def add(self, sensor: str, time: float, /, **readings: Any) -> Outcome:
-        """Take what a sensor read at this time, in seconds. Bad arguments raise InputError, and change nothing."""
+        """Take what a sensor read at this time, in seconds. Bad arguments raise InputError, and change nothing.
+
+        All times are on one clock. A value that is omitted or None is not measured, and NaN makes the reading invalid.
+        Vectors have three numbers. `joints` and `command` take no `stddev`. For a sensor of your own, `message` may be
+        any object with the message's fields.
+        """
         inner, time = self._inner, _checked_time(time)
         channel = inner.channels.get(sensor) if isinstance(sensor, str) else None
         if channel is None and sensor != COMMAND:
@@ -58,7 +63,11 @@ class Estimator:
         return self._take(channel, time, message, values.measures(channel.sensor.use, not inner.config.textbook))
 
     def estimate(self, time: float | None = None) -> Estimate | None:
-        """Return the estimate at this time, or at the latest reading's. None until there is one."""
+        """Return the estimate at this time, or at the latest reading's. None until there is one.
+
+        It can look back by up to `history` seconds. It changes nothing, except that a time over 10 minutes ahead
+        advances the clock, as a reading would.
+        """
         inner, time = self._inner, self._latest if time is None else _checked_time(time)
         if self._latest == NEVER:
             return None

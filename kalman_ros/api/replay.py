@@ -54,6 +54,11 @@ def replay(source: Any, parameters: Parameters = None, smooth: bool = False, *, 
     `source` is the path of a bag or a log, or a DataFrame or a dict of arrays with the columns of a CSV log, in which
     NaN is no reading. `parameters` is the path of a parameter file, or its keys as a dict. With `smooth`, later
     readings correct earlier rows. `at="readings"` gives a row for each position reading, not for each tick.
+
+    Times may be dates, and may be the DataFrame's index. If the parameters list no sensors, these are detected in the
+    source. All rows are held in memory. The result's `columns` are named as in the command's CSV, with NaN for empty
+    cells. Its `warnings` are the errors and faults, the worst first. Its `notes` say what was used or ignored, and list
+    the brief and harmless problems.
     """
     # Imported here, so that importing the library loads neither YAML nor the readers of files.
     from kalman_ros.tools.findings import findings_as_json

@@ -15,7 +15,7 @@ _PLANE = np.ix_((0, 1, 5), (0, 1, 5))
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one reading."""
+    """What became of one reading: its `verdict`, the warning that it caused as `reason`, and its `test_ratio`."""
 
     verdict: str
     """fused, rejected, invalid or late."""
@@ -27,7 +27,13 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The base at one time. x is east, y north and z up, unless the map is turned. The yaw counts from x to y."""
+    """The base at one time. x is east, y north and z up, unless the map is turned. The yaw counts from x to y.
+
+    `status` is waiting, finding heading, tracking or dead reckoning. A pose or velocity field is zero if the model
+    lacks that state. `covariance` is that of x, y and yaw. `lat`, `lon` and `alt` are None until they are known, and a
+    model without a height gives the latest GPS altitude as `alt`. `state` has every state by name, in the order of
+    `state_covariance`. Later releases may add calibration states.
+    """
 
     time: float
     status: str

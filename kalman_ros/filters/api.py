@@ -67,7 +67,10 @@ class Filter:
     def update(
         self, measured: ArrayLike, covariance: ArrayLike, observes: str | Sequence[str] | ArrayLike | Observation
     ) -> Innovation:
-        """Take in a measurement of the named states, of H x for a matrix H, or of what an `Observation` describes."""
+        """Take in a measurement of the named states, of H x for a matrix H, or of what an `Observation` describes.
+
+        An angle's innovation is wrapped if `observes` names that state, or if a row of H selects only that state.
+        """
         observation = observes if isinstance(observes, Observation) else self._selection(observes)
         matrix = observation._matrix
         if matrix is not None:

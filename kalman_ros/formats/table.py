@@ -1,4 +1,8 @@
-"""Read the named columns of a CSV file row by row, as people, loggers and spreadsheets write it."""
+"""Read the named columns of a CSV file row by row, as people, loggers and spreadsheets write it.
+
+Commas, semicolons, tabs, bars or spaces separate the columns. Decimal commas work unless they could be separators. A
+title line, empty rows, comments and a repeated header are skipped.
+"""
 
 import csv
 import math

@@ -1,4 +1,8 @@
-"""Read where the vehicle really was, from CSV, TUM, GPX or a solution of RTKLIB."""
+"""Read where the vehicle really was, from CSV, TUM, GPX or a solution of RTKLIB.
+
+Rows are sorted by time, and the first of those that share a time is kept. An ambiguous roll, pitch or height is
+ignored.
+"""
 
 import io
 import math

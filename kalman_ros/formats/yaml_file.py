@@ -1,4 +1,8 @@
-"""Read YAML into plain values, within limits and without the surprises of YAML 1.1."""
+"""Read YAML into plain values, within limits and without the surprises of YAML 1.1.
+
+`1e-3` is a number and `010` is ten. Only `true` and `false` are booleans: `y`, `no`, `on`, `1:30` and `2024-03-01` are
+text. Anchors, aliases and `<<` work as usual.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Find the files that make up a bag."""
+"""Find the files that make up a bag.
+
+If there is a metadata.yaml, it lists the files, and any others are skipped with a warning.
+"""
 
 import re
 from pathlib import Path, PureWindowsPath

@@ -1,4 +1,9 @@
-"""Read a ROS 1 or ROS 2 bag as one stream of CDR messages."""
+"""Read a ROS 1 or ROS 2 bag as one stream of CDR messages.
+
+Messages come in order of receive time. Unused topics are not decoded, so their types may be unknown. Reading creates no
+files next to the bag. A ROS 1 bag may be plain, bz2 or lz4, and its messages are converted to their ROS 2 types.
+Truncation loses the last compressed block: up to 128 kB of messages for zstd, and up to a whole chunk for bz2 and lz4.
+"""
 
 import math
 from bisect import bisect_right

@@ -1,4 +1,7 @@
-"""Write a ROS 2 bag: a folder with MCAP storage, or a bare .mcap file."""
+"""Write a ROS 2 bag: a folder with MCAP storage, or a bare .mcap file.
+
+Chunks are compressed with zstd. Each bag includes its message definitions, and /tf_static is transient-local.
+"""
 
 from collections.abc import Iterable
 from contextlib import ExitStack

@@ -1,6 +1,8 @@
 """The readings of a log of Android's GNSS Logger (https://github.com/google/gps-measurement-tools).
 
 Each row starts with its kind, and comments at the top name the columns of each kind.
+
+The IMU comes from the rows Gyro and Accel, or else from the uncalibrated values minus their biases.
 """
 
 import math

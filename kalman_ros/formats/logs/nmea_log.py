@@ -1,4 +1,8 @@
-"""The readings of a receiver's NMEA 0183 sentences."""
+"""The readings of a receiver's NMEA 0183 sentences.
+
+The position comes from GGA, or else GNS, RMC or GLL, and its noise from GST or the HDOP. The velocity comes from RMC,
+or else VTG, and is ignored while its course is held (see `held_course.py`). The date comes from RMC or ZDA.
+"""
 
 import math
 import re

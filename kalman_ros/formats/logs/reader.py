@@ -1,4 +1,8 @@
-"""Read a log as the stream of CDR messages that a bag would give."""
+"""Read a log as the stream of CDR messages that a bag would give.
+
+Readings over 115 days from the median time are skipped. Accelerations may be in other rows than the gyro's readings.
+They are interpolated to the gyro's times, from up to 0.5 s away.
+"""
 
 import math
 import sqlite3

@@ -1,4 +1,9 @@
-"""The readings of a solution file of RTKLIB (.pos), in each of its forms of time and of position."""
+"""The readings of a solution file of RTKLIB (.pos), in each of its forms of time and of position.
+
+Times are GPST, UTC or JST, and are converted to UTC with the leap seconds up to 2017. Positions are degrees, degrees
+with minutes and seconds, ECEF, or a baseline from the `ref pos` line. Without that line, a baseline goes to /pose. The
+noise is the standard deviations east, north and up, without their correlations.
+"""
 
 import math
 import re

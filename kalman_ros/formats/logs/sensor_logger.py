@@ -2,6 +2,9 @@
 
 Its Accelerometer.csv has gravity taken out. On iOS, every acceleration has the opposite sign to Android's and ROS's,
 and the uncalibrated one is in g, unless the app's setting "Standardise Units & Frames" was on.
+
+Metadata.csv gives the platform and that setting. If the platform is unknown, the accelerations are ignored with a
+warning. They come from TotalAcceleration, or else Accelerometer plus Gravity, or else AccelerometerUncalibrated.
 """
 
 import re

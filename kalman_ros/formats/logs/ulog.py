@@ -1,4 +1,8 @@
-"""The readings of a PX4 ULog file, turned from its axes (forward, right, down; north, east, down) into ROS's."""
+"""The readings of a PX4 ULog file, turned from its axes (forward, right, down; north, east, down) into ROS's.
+
+Unlike other logs, its topics are read into memory: sensor_combined, and vehicle_gps_position or else sensor_gps. Two
+antennas also give a heading. Times are UTC once the receiver has had a fix, and otherwise count from the boot.
+"""
 
 import io
 import math
