@@ -351,7 +351,7 @@ class Estimator:
         unchanged = [name for name in self._contradicted if values.get(name) == stored[name]]
         return without_factors(self.context, values, unchanged)
 
-    def doubted(self) -> set[str]:
+    def unreliable(self) -> set[str]:
         """Return the names of the calibration values whose sensor is excluded or in dispute."""
         return unsupported(self.context, self.timeline.state, self.names)
 

@@ -53,7 +53,7 @@ def _linear_model(settings: LinearConfig) -> Model:
     if not names or len(set(names)) != len(names) or len(names) > MAX_STATES:
         raise InputError(f"linear.states must name from 1 to {MAX_STATES} different states.")
     if odd := [name for name in names if not name.isidentifier()]:
-        raise InputError(f"linear.states has {odd[0]!r}, but a name holds only letters, digits and underscores.")
+        raise InputError(f"linear.states has {odd[0]!r}, but a name may contain only letters, digits and underscores.")
     size = len(names)
     square = {}
     for key, values in (("dynamics", settings.dynamics), ("noise", settings.noise)):

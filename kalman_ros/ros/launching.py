@@ -124,7 +124,9 @@ def config_files(config: str) -> list[str]:
 
 def _fail(context: Any, event: Any) -> None:
     """Make the launch's status 1. Raising would too, but would skip the other handlers of the same event."""
-    context.asyncio_loop.call_exception_handler({"message": f"{event.process_name} failed with {event.returncode}."})
+    context.asyncio_loop.call_exception_handler(
+        {"message": f"{event.process_name} failed with exit status {event.returncode}."}
+    )
 
 
 def end_launch(event: Any, context: Any) -> list[Any]:

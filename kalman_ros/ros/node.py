@@ -73,7 +73,7 @@ class KalmanNode(LifecycleNode):
             warn(self, sentence)
         if self._config.autostart:
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
-                raise InputError("it cannot start, for the reason logged above.")
+                raise InputError("the node cannot start, for the reason logged above.")
             self.trigger_activate()
 
     def _start_estimator(self) -> None:

@@ -29,7 +29,7 @@ def check_particles(estimator: Estimator) -> None:
     if load() > 1 and (cores := load()) > 1:  # the first step also loads libraries
         fitting = float(f"{config.particles.count * _COMFORTABLE_LOAD / cores:.0e}")
         raise InputError(
-            f"particles.count is {config.particles.count}, and one second of driving would take this computer "
+            f"particles.count is {config.particles.count}, and filtering one second of data would take this computer "
             f"{cores:.1f} s. Lower it to about {max(fitting, 100):.0f}, or filter a bag with kalman-ros replay."
         )
 
@@ -80,4 +80,4 @@ class Pace:
 def _remedy(config: Config) -> str:
     if config.filter == "particle":
         return "Lower particles.count"
-    return "Set filter to ekf" if config.filter == "ukf" else "Lower `rate`, or use fewer states or a quicker model"
+    return "Set filter to ekf" if config.filter == "ukf" else "Lower `rate`, or use fewer states or a faster model"

@@ -59,7 +59,7 @@ def change(estimator: Estimator, changes: Sequence[Any]) -> None:
                 value = checked_value(parameter.name, parameter.value, rule)
             if value != old and not rule.live:
                 raise InputError(
-                    f"{parameter.name} cannot change while the node runs, since the filter is built on it. "
+                    f"{parameter.name} cannot change while the node runs, since the filter's structure depends on it. "
                     "Only noise, gates, `enabled` and `min_fix` can. Restart the node with the new value."
                 )
             undo.append((owner, attribute, old))

@@ -83,7 +83,7 @@ def play(path: Path, rate: float, loop: bool, patience: float, ros_arguments: Se
                     message_class, topic.name, LATCHED if topic.latched else 100
                 )
             except Exception as error:  # rclpy has several kinds for a name that it does not like
-                warn(node, f"Leaving out {topic.name}: {error}.")
+                warn(node, f"Skipping {topic.name}: {error}.")
         if not publishers:
             raise InputError(f"{path}: there is nothing to play.\n{bag.describe()}")
         clock = None if has_clock else node.create_publisher(find_interface(_CLOCK), "/clock", 10)

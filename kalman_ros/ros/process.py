@@ -32,7 +32,7 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
     try:
         rclpy.init(args=["kalman_ros", *arguments], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise InputError(f"ROS refuses these arguments: {error}") from None
+        raise InputError(f"ROS rejected these arguments: {error}") from None
     try:
         yield
     finally:

@@ -171,7 +171,7 @@ class TopicSearch:
                     self._say_once(role, topic, f"Not using {topic} for {role.name}: {reason}.")
         adopted = {name: each.topic for name, each in self._held.items() if each and not self._is_default(name, each)}
         if adopted.keys() & changes.keys():
-            inform(self._node, f"To keep these topics, put in a parameter file: {pinning_yaml(adopted)}")
+            inform(self._node, f"To always use these topics, put this in a parameter file: {pinning_yaml(adopted)}")
         return changes
 
     def _name_missing_packages(self, role: Role) -> None:
@@ -194,8 +194,8 @@ class TopicSearch:
 
     def _advise(self, role: Role, choice: Choice) -> None:
         for topic in [each.topic for each in choice.best]:
-            advice = f"If it measures the body's velocity, put in a parameter file: {pinning_yaml({role.name: topic})}"
-            self._say_once(role, topic, f"There is no odometry, but {topic} may stand in for it. {advice}")
+            advice = f"If it is in the body frame, put this in a parameter file: {pinning_yaml({role.name: topic})}"
+            self._say_once(role, topic, f"There is no odometry, but {topic} could be used instead. {advice}")
 
     def _say_once(self, role: Role, topic: str, text: str) -> None:
         if (role.name, topic) not in self._said:

@@ -21,22 +21,22 @@ from kalman_ros.ros.log import warn
 def _datum(estimator: Estimator) -> Datum:
     if estimator.origin.datum is None:
         if estimator.origin.is_estimated:
-            raise InputError("the datum is unknown until the robot has driven far enough, with fixes and with a pose.")
-        raise InputError("there is no datum yet. Wait for a fix, or set one.")
+            raise InputError("the datum is unknown until the robot has driven far enough with both GPS and a map pose.")
+        raise InputError("there is no datum yet. Wait for a GPS fix, or set the datum.")
     return estimator.origin.datum
 
 
 def _to_map(estimator: Estimator, latitude: float, longitude: float) -> tuple[float, float]:
     x, y = _datum(estimator).to_map(latitude, longitude)
     if not math.isfinite(x + y):
-        raise InputError(f"latitude {latitude} and longitude {longitude} are not on the datum's side of the Earth.")
+        raise InputError(f"latitude {latitude} and longitude {longitude} are too far from the datum to convert.")
     return x, y
 
 
 def _to_geographic(estimator: Estimator, x: float, y: float) -> tuple[float, float]:
     place = _datum(estimator).to_geographic(x, y)
     if math.isnan(place[0]):
-        raise InputError(f"x {x} and y {y} are beyond the edge of the Earth.")
+        raise InputError(f"x {x} and y {y} are too far from the datum to convert.")
     return place
 
 
@@ -84,7 +84,7 @@ def _from_ll_array(estimator: Estimator, request: Any, response: Any) -> None:
             response.map_points.append(_unknown_point())
             failures.append(error)
     if failures:
-        raise InputError(f"{len(failures)} of {len(request.ll_points)} places were not converted: {failures[0]}")
+        raise InputError(f"{len(failures)} of {len(request.ll_points)} points were not converted: {failures[0]}")
 
 
 def _to_ll(estimator: Estimator, request: Any, response: Any) -> None:

@@ -37,7 +37,9 @@ def _run() -> None:
             for key, default in (("scenario", "ground_vehicle"), ("seed", 0), ("duration", _DAY))
         )
         if name not in SCENARIOS or not isinstance(duration, int | float) or not 0 < duration <= _DAY:
-            raise InputError(f"scenario must be one of {', '.join(SCENARIOS)}, and duration up to {_DAY:.0f} s.")
+            raise InputError(
+                f"scenario must be one of {', '.join(SCENARIOS)}, and duration must be at most {_DAY:.0f} s."
+            )
         scenario = replace(SCENARIOS[name], duration=duration)
         types = {sent.topic: sent.kind for sent in any_drive(replace(scenario, duration=0.0))} | {
             "/tf": kinds.TRANSFORMS

@@ -112,7 +112,7 @@ class SensorModel(ABC, Generic[Message]):
         use = tuple(dict.fromkeys(self.settings.use or self._default_use(offered)))
         if not use:
             raise InputError(
-                f"sensors.{self.name}: a sensor of type {self.settings.type} measures nothing that the model "
+                f"sensors.{self.name}: a sensor of type {self.settings.type} measures no state that the model "
                 f"{model} has. Remove it, or set sensors.{self.name}.use."
             )
         return use

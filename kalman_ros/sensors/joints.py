@@ -57,7 +57,10 @@ class JointsSensor(TwistReader[Joints]):
         self._add_rates(self.use)
         if self._steering and "yaw_rate" in self.use:
             if "speed" not in self.use:
-                raise InputError(f"sensors.{name}.use needs speed beside yaw_rate, since a car turns only as it rolls.")
+                raise InputError(
+                    f"sensors.{name}.use needs speed as well as yaw_rate, since a car's yaw rate is computed from its "
+                    "speed."
+                )
             self.sources[1] = replace(self.sources[1], bias_gain=self._yaw_rate_of_offset)
 
     def _offered(self) -> Sequence[str]:
@@ -128,7 +131,7 @@ class JointsSensor(TwistReader[Joints]):
         for name in self._steering:
             angle = self._steering_angles[name][1]
             if not (abs(angle) < LIMITS.max_value and abs(math.remainder(angle, math.tau)) < JOINTS.max_steering):
-                raise Invalid("empty_joint", joint=name, lacks="no position within a right angle", key="steering")
+                raise Invalid("empty_joint", joint=name, lacks="no position within ±90°", key="steering")
             tangents.append(math.tan(angle))
         if not tangents or self.settings.wheelbase is None:
             return 0.0
@@ -216,6 +219,6 @@ def _check_settings(name: str, settings: SensorConfig) -> None:
     if len(settings.steering or ()) > 2:
         raise InputError(f"{key}.steering names too many joints. Give the one or two that steer the front axle.")
     if not settings.steering and (shared := {*(settings.left or ())} & {*(settings.right or ())}):
-        raise InputError(f"{key}.left and {key}.right both name {min(shared)}, so they cannot show a turn.")
+        raise InputError(f"{key}.left and {key}.right both name {min(shared)}, so they cannot measure the yaw rate.")
     if settings.steering and settings.yaw_rate_bias:
         raise InputError(f"{key}.yaw_rate_bias does not apply to a car, whose steering offset is learned. Remove it.")

@@ -154,7 +154,7 @@ class UserAid(Aid):
         if len(values) != len(names) or not all(
             isinstance(v, int | float) and abs(v) < USER_AID.max_value for v in values
         ):
-            raise InputError(f"it gave {given!r:.60}, not a finite number for {' and '.join(names)}")
+            raise InputError(f"it returned {given!r:.60}, not a finite number for {' and '.join(names)}")
         return np.array([values[names.index(name)] for name in reading.measured], dtype=float)
 
     def _wrapped(self, reading: UserReading, values: Array) -> Array:
@@ -175,7 +175,9 @@ class UserAid(Aid):
             given = self._called(self._users.jacobian, reading, pose, mean)
             known = (*_OF_A_POSE, *self.calibrations, *self.vehicle.own_names)
             if not isinstance(given, Mapping) or not all(name in known for name in given):
-                raise InputError(f"it gave {given!r:.60}, not a dict by some of {', '.join(dict.fromkeys(known))}")
+                raise InputError(
+                    f"it returned {given!r:.60}, not a dict with keys from {', '.join(dict.fromkeys(known))}"
+                )
             return {name: self._chosen(reading, slope) for name, slope in given.items()}
         except Exception as error:
             raise Failure("jacobian", error) from error

@@ -76,7 +76,7 @@ def test_loose_values_are_accepted():
         (["sensors.gps.use=[yaw]"], "gives only x, y"),
         (["sensors.imu.drift_time=3"], "does not apply to a sensor of type imu"),
         (["sensors.imu.stddev=[1, 2, 3]"], "one for each of yaw_rate, yaw"),
-        (["model=train", "sensors.imu.type=imu"], "measures nothing that the model train has"),
+        (["model=train", "sensors.imu.type=imu"], "measures no state that the model train has"),
         (["model=train", "process_noise.yaw=1"], "does not apply to the model train"),
         (["track=line.csv"], "track is for the model train"),
         (["frames.odom=map"], "three different names"),

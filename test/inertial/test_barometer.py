@@ -82,7 +82,7 @@ def test_a_pressure_under_water_is_refused():
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({}, "measures nothing that the model ground_vehicle has"),
+        ({}, "measures no state that the model ground_vehicle has"),
         ({"model": "falling_body", "textbook": True}, "textbook"),
     ],
 )

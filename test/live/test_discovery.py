@@ -88,7 +88,7 @@ def test_no_other_robot_filter_or_ground_truth_is_adopted(graph, circle):
         "Not using /smooth for wheels: it is the output of a filter.",
         "Not using /exact for wheels: it is a simulator's ground truth.",
         "Not using /robot2/fix for gps: it belongs to the robot in the namespace /robot2.",
-        "There is no odometry, but /wheel/twist may stand in for it.",
+        "There is no odometry, but /wheel/twist could be used instead.",
     ):
         graph.wait(lambda: sentence in node.output)  # noqa: B023
     assert [value(statuses, name, "received") for name in ("wheels", "gps")] == ["0", "0"]

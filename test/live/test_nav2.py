@@ -143,7 +143,7 @@ def test_an_array_of_places_keeps_its_order_past_a_bad_one(graph):
     points = graph.call("fromLLArray", "robot_localization/srv/FromLLArray", ll_points=places).map_points
     expected = [(76.06, 111.18, 12.0), (math.nan,) * 3, (0.0, 0.0, 0.0)]
     np.testing.assert_allclose([(point.x, point.y, point.z) for point in points], expected, atol=0.01)
-    assert "1 of 3 places were not converted" in node.output
+    assert "1 of 3 points were not converted" in node.output
 
 
 def test_the_waypoint_follower_sends_the_robot_to_a_gps_waypoint_in_our_map(graph):

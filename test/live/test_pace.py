@@ -18,7 +18,7 @@ def start(graph, model, **parameters):
 def test_particles_that_cannot_keep_up_are_refused_with_a_count_that_can(graph):
     node = start(graph, "Hopeless", filter="particle", particles__count=150_000)
     assert node.popen.wait(PATIENCE) == 2
-    assert "particles.count is 150000, and one second of driving would take" in node.output
+    assert "particles.count is 150000, and filtering one second of data would take" in node.output
     assert "Lower it to about " in node.output
 
 

@@ -24,10 +24,10 @@ def datum_values(datum: Datum | None) -> dict[str, str]:
 
 def datum_sentence(datum: Datum | None) -> str:
     if datum is None:
-        return "the place of the localiser's map on the Earth is unknown. Drive further, with fixes and with a pose."
+        return "the localiser's map is not georeferenced yet. Drive further with both GPS and a map pose."
     position, yaw = math.sqrt(datum.variance_at(0.0, 0.0)), math.degrees(math.sqrt(datum.yaw_variance))
     parameters = " and ".join(f"`{line}`" for line in parameters_text(datum).splitlines())
     return (
-        f"the localiser's map is placed on the Earth, with a standard deviation of {position:.2f} m at its origin and "
-        f"{yaw:.2f}° in heading. To fix it there, set {parameters}."
+        f"the localiser's map is georeferenced, with a standard deviation of {position:.2f} m at its origin and "
+        f"{yaw:.2f}° in heading. To keep this datum, set {parameters}."
     )

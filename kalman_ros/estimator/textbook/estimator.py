@@ -38,7 +38,7 @@ class TextbookEstimator(Estimator):
         self.vehicle, self.names = vehicle, vehicle.names
         for sensor in self.context.sensors:
             if vehicle.track is not None and sensor.settings.type != "scalar" and len({"x", "y"} & {*sensor.use}) == 1:
-                raise InputError(f"sensors.{sensor.name}.use needs both x and y, to find a place on the track.")
+                raise InputError(f"sensors.{sensor.name}.use needs both x and y, to find the position along the track.")
         particles = config.particles.count if config.filter == "particle" else 1
         self.core = TextbookCore(config, vehicle)
         self.timeline = TextbookTimeline(self.core, math.ceil(particles / TEXTBOOK.particles_per_checkpoint))
@@ -127,7 +127,7 @@ class TextbookEstimator(Estimator):
     def learned(self) -> Learned:
         return {}
 
-    def doubted(self) -> set[str]:
+    def unreliable(self) -> set[str]:
         return set()
 
     def unobserved(self) -> set[str]:

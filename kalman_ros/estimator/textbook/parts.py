@@ -110,11 +110,13 @@ def plain_config(config: Config) -> Config:
     """
     if config.model == "inertial":
         raise InputError(
-            "textbook does not work with the model inertial, whose IMU moves the state and is no measurement. "
+            "textbook does not work with the model inertial, which uses the IMU for prediction, not as a measurement. "
             "Use the model ground_vehicle, or remove textbook."
         )
     if config.calibration_file:
-        raise InputError("calibration_file does not work with textbook, which learns nothing. Remove one of them.")
+        raise InputError(
+            "calibration_file does not work with textbook, which estimates no calibration. Remove one of them."
+        )
     for name, sensor in config.sensors.items():
         if sensor.type == "barometer":
             raise InputError(
@@ -123,7 +125,7 @@ def plain_config(config: Config) -> Config:
             )
         if sensor.differential:
             raise InputError(
-                f"sensors.{name}.differential does not work with textbook, which fuses a pose as it is. "
+                f"sensors.{name}.differential does not work with textbook, which fuses every pose as absolute. "
                 "Remove one of them."
             )
         if sensor.type in ("odometry", "pose"):

@@ -14,7 +14,7 @@ _SCALED_BY = {"speed": "scale", "vx": "scale", "yaw_rate": "yaw_rate_scale"}
 def as_parameters(estimator: Estimator, last: Estimate, is_slow: bool) -> dict[str, float]:
     """Return those that differ clearly from the given ones, with any unit or sign that was mended on the way."""
     learned, result = dict(estimator.learned()), dict[str, float]()
-    unsupported = estimator.unobserved() | estimator.doubted()
+    unsupported = estimator.unobserved() | estimator.unreliable()
     # A gyro's bias changes with each power-up, but most of it stays, and the parameter only says where to start.
     for state, name in enumerate(last.names):
         if name.endswith("_yaw_rate_bias") and name not in unsupported:
