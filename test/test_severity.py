@@ -89,8 +89,22 @@ def test_a_huge_variance_is_a_fault_only_where_it_leaves_nothing_to_use():
 @pytest.mark.parametrize(("wheels", "count"), [((), 10), (("sensor",), 0), (("sensor",), 10)])
 def test_wheels_are_suspected_only_where_some_were_heard(code, wheels, count):
     problems = watched(count, wheels=wheels)
-    problems.report("gps", code, quantity="speed", other="camera")
+    problems.report("gps", code, quantity="speed", other="camera", distance=3.0, is_gps=True)
     assert ("wheels" in problems.texts()[0]) == bool(wheels and count)
+
+
+@pytest.mark.parametrize(
+    ("wheels", "is_gps", "distances", "start"),
+    [
+        (("sensor",), True, [3.0, 6.24, 4.0], "GPS and odometry disagreed 3 times, by up to 6.2 m."),
+        ((), False, [2.0], "the measured position and dead reckoning disagreed once, by up to 2.0 m."),
+    ],
+)
+def test_a_disagreement_gives_its_count_and_largest_distance(wheels, is_gps, distances, start):
+    problems = watched(100, wheels=wheels)
+    for distance in distances:
+        problem = drop(problems, "parting", [1.0], distance=distance, is_gps=is_gps)
+    assert problem.text.startswith(f"sensor: {start}")
 
 
 def test_times_count_from_the_restart_after_the_clock_went_back():

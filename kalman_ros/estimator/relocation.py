@@ -57,6 +57,8 @@ def choose_track(reading: Reading, updated: list[Hypothesis], comparison: Compar
         _name_outlier(reading, comparison.measurement)
     elif state.time - since > EVENT.outage:
         reading.record.reason = "parting"  # the fixes and the dead reckoning have diverged
+        aid = reading.position_aid
+        reading.record.details = {"distance": aid.bias_size(incumbent.mean), "is_gps": aid.is_gps}
 
     reading.aid_state = aid_state._replace(outlier_since=since)
     reading.state = state._replace(

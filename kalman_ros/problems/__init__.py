@@ -94,7 +94,14 @@ class Problem:
     def text(self) -> str:
         """What is wrong, and what to do."""
         or_wheels = ", or slipping wheels" if self._all.has_wheels else ""
-        return f"{self.source}: " + _WORDING[self.code].format(source=self.source, or_wheels=or_wheels, **self.details)
+        details = self.details
+        if self.code == "parting":
+            details = details | {
+                "position": "GPS" if details["is_gps"] else "the measured position",
+                "motion": "odometry" if self._all.has_wheels else "dead reckoning",
+                "times": "once" if self.count == 1 else f"{self.count} times",
+            }
+        return f"{self.source}: " + _WORDING[self.code].format(source=self.source, or_wheels=or_wheels, **details)
 
     @property
     def is_note(self) -> bool:
@@ -224,6 +231,8 @@ class Problems:
         problem = self.seen.get((source, code))
         if problem is None:
             problem = self.seen[source, code] = Problem(source, code, details, self)
+        if code == "parting":  # its warning gives the largest distance so far
+            details = details | {"distance": max(details["distance"], problem.details["distance"])}
         problem.details = details
         problem.count += 1
         return problem

@@ -4,7 +4,8 @@ WORDING = {
     "undecodable": "a message could not be decoded, and is not used. Check the type of its topic.",
     "not_finite": "a message contains NaN, infinite or implausibly large values, and is not used. Check the driver.",
     "out_of_range": "a reading is outside the sensor's range limits, and is not used. Check what the sensor points at.",
-    "no_fix": "the receiver reports no fix (status -1). Check the antenna and its view of the sky.",
+    "no_fix": "the GPS receiver reports no fix (status -1), so the message is not used. "
+    "Check the antenna and its view of the sky.",
     "bad_coordinates": "a GPS fix has NaN, out-of-range or (0, 0) coordinates, and is not used. Check the driver.",
     "far_from_datum": "a GPS position is {distance} km from the datum, and is not used. Check `datum` and the "
     "receiver.",
@@ -67,8 +68,8 @@ WORDING = {
     "this route.",
     "recovered": "the readings kept disagreeing with the estimate, so the estimate was reset to them. Check for a "
     "wrong first position or a robot that was carried{or_wheels}.",
-    "parting": "the measured position and dead reckoning disagreed repeatedly, so the covariance was inflated. Check "
-    "for multipath{or_wheels}, or a wrong scale or sign. Run kalman-ros check to find a wrong scale or sign.",
+    "parting": "{position} and {motion} disagreed {times}, by up to {distance:.1f} m. The covariance was inflated. "
+    "Check for multipath{or_wheels}. Run kalman-ros check to find a wrong scale or sign.",
     "twist_contradicts_pose": "the twist contradicts the pose in the same message, so the pose is used. Publish the "
     "twist in the child frame, with its sign.",
     "frozen": "the gyro is frozen: it repeats the same reading, so it is not used. Restart its driver.",

@@ -138,3 +138,12 @@ def test_the_lag_of_a_coarse_receiver_does_not_move_the_output_of_a_precise_one(
     outcome = scene.gps(0.012, claimed=0.014).replay()
     assert outcome.final("coarse_lag") < -0.1
     assert outcome.rmse(15) < 0.07
+
+
+def test_a_lasting_disagreement_with_odometry_is_reported_with_its_count_and_distance():
+    scene = Scene(LANES)
+    offsets = late_by(scene, 1.0) * scene.during(30)
+    outcome = scene.odometry(every=2).imu(every=2).gps(0.02, offsets=offsets).replay()
+    problem = outcome.estimator.problems.seen["gps", "parting"]
+    assert problem.text.startswith(f"gps: GPS and odometry disagreed {problem.occurrences} times, by up to ")
+    assert 0.3 < problem.details["distance"] < 1.1 * np.abs(offsets).max()
