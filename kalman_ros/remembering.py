@@ -26,7 +26,7 @@ _FOUND = "gps_velocity"  # the node finds this sensor as it runs, so it may be a
 
 
 class Keeper:
-    """Holds one estimator and its file. No trouble with the file is more than a warning."""
+    """Holds one estimator and its file. No problem with the file is more than a warning."""
 
     def __init__(self, config: Config, route: Route | None = None, searched: Collection[str] = ()) -> None:
         """`searched` are the sensors whose topics are not known yet."""
@@ -54,12 +54,14 @@ class Keeper:
             if name == _FOUND and (name not in config.sensors or config.sensors[name].topic == DEFAULT_TOPICS[name]):
                 continue
             if name not in config.sensors:
-                raise InputError(f"{self.path}: it is from other sensors: there is no sensors.{name} now")
+                raise InputError(f"{self.path}: it was saved for different sensors: there is no sensors.{name} now")
             now = _description(config.sensors[name])
             if name in self._searched:
                 now["topic"] = then.get("topic")
             if changed := [key for key in _DEFINING if not _is_same(key, then.get(key), now.get(key))]:
-                raise InputError(f"{self.path}: it is from other sensors: sensors.{name}.{changed[0]} has changed")
+                raise InputError(
+                    f"{self.path}: it was saved for different sensors: sensors.{name}.{changed[0]} has changed"
+                )
         values = {name: pair for name, pair in stored.values.items() if name in bounds}  # a feature may now be off
         if odd := [name for name, (value, _) in values.items() if not is_within(name, value, bounds[name])]:
             raise InputError(f"{self.path}: it is damaged: {odd[0]} cannot be {values[odd[0]][0]:g}")
@@ -74,7 +76,9 @@ class Keeper:
         except OSError:
             self._is_foreign = True
         outcome = f"When the node next saves, it keeps this file as {path.name}.old."
-        outcome = "It is left alone, and nothing is saved. Name another file." if self._is_foreign else outcome
+        outcome = (
+            "The file is left unchanged, and nothing is saved. Choose another file." if self._is_foreign else outcome
+        )
         self.estimator.problems.report(SOURCE, "calibration_unusable", cause=cause, outcome=outcome)
 
     def _news(self) -> str:

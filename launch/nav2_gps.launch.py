@@ -29,7 +29,9 @@ def _nav2_folder() -> Path:
     try:
         return Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:
-        raise InputError("this needs Nav2. Install it with: sudo apt install ros-$ROS_DISTRO-nav2-bringup") from None
+        raise InputError(
+            "this launch file needs Nav2. Install it with: sudo apt install ros-$ROS_DISTRO-nav2-bringup"
+        ) from None
 
 
 def _overlaid(below: Any, above: Any) -> Any:

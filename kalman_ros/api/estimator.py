@@ -19,7 +19,7 @@ from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 from kalman_ros.sensors.user_sensor import Parsed, UserSensor
 
 _INSTANT = 1e-6  # s
-# The messages are of our own making, so these would send the user to mend a driver that does not exist.
+# The messages are of our own making, so these would tell the user to fix a driver that does not exist.
 _OF_DRIVERS = ("no_altitude", "no_covariance", "no_twist", "unknown_frame")
 _LATEST = 1e11  # s: beyond this, a time is in milliseconds or less
 
@@ -30,11 +30,11 @@ class Estimator:
     def __init__(self, parameters: Parameters = None) -> None:
         """Take the path of a parameter file, or its keys as a dict, nested or dotted."""
         # Imported here, so that importing the library does not load YAML.
-        from kalman_ros.config.load import blaming, load_route
+        from kalman_ros.config.load import load_route, naming_source
         from kalman_ros.remembering import Keeper
 
         values, source = load_parameters(parameters)
-        with blaming(source):
+        with naming_source(source):
             config = parse_config(values)
             self._keeper = Keeper(config, load_route(config))
         self._inner, self._latest = self._keeper.estimator, NEVER
@@ -86,7 +86,7 @@ class Estimator:
 
     @property
     def warnings(self) -> list[str]:
-        """Each kind of trouble seen so far, in the words of the node's diagnostics."""
+        """Each kind of problem seen so far, in the words of the node's diagnostics."""
         return [problem.text for problem in self._inner.warnings() if problem.code not in _OF_DRIVERS]
 
     @property

@@ -69,7 +69,7 @@ def _checked(name: str, value: Any) -> Any:
         return _STATUS_OF_FIX[value]
     if name in _NAMES["joints"]:
         if not isinstance(value, Mapping):
-            raise InputError(f"{name} must be a dict by the names of the joints, not {value!r:.60}.")
+            raise InputError(f"{name} must be a dict with joint names as keys, not {value!r:.60}.")
         return {str(joint): number(f"{name} of {joint}", part) for joint, part in value.items()}
     return number(name, value)
 
@@ -102,7 +102,7 @@ class Values:
         for name, value in (given if isinstance(given, Mapping) else dict.fromkeys(self._values, given)).items():
             if name not in _NAMES[self._kind]:
                 raise InputError(f"stddev names {name}, which it does not read.{suggestion(str(name), self._values)}")
-            stddev = 0.0 if value is None else number("stddev, unless it is a dict by reading,", value)
+            stddev = 0.0 if value is None else number("stddev, if it is not a dict,", value)
             if stddev < 0:
                 raise InputError(f"stddev must be at least 0, not {stddev}.")
             result[name] = 0.0 if math.isnan(stddev) else stddev * stddev

@@ -22,7 +22,7 @@ class ReplayResult:
     warnings: list[str]
     """The errors and the faults, the worst first, in the command's words."""
     notes: list[str]
-    """Which topics and columns were used and which were not, and then the trouble that was brief or harmless."""
+    """Which topics and columns were used and which were not, and then the problems that were brief or harmless."""
     _states: tuple[str, ...]
     """The model's own, without the calibration."""
     _measured: "_Measured"

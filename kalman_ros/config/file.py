@@ -16,7 +16,7 @@ _ROBOT_LOCALIZATION_SENSOR = re.compile(r"(odom|imu|pose|twist)\d+_config")
 
 
 class WrongNodeError(InputError):
-    """A sound parameter file, but for other nodes."""
+    """A valid parameter file, but for other nodes."""
 
 
 def flatten(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
@@ -83,7 +83,7 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Any]:
         name = node or NODE_NAME
         raise WrongNodeError(
             f"{path}: its parameters are for {', '.join(key.lstrip('/') for key in sections)}, "
-            f"but this node is {name}.{suggestion(next(iter(sections)), [name])} Use /** to serve any name."
+            f"but this node is {name}.{suggestion(next(iter(sections)), [name])} Use /** to match any node name."
         )
     if node is None and len(named := [name for name in ours if "*" not in name]) > 1:
         raise InputError(f"{path}: it holds several robots, {' and '.join(named)}. Give a file with one.")

@@ -14,7 +14,7 @@ from kalman_ros.geo.route import Route
 
 
 @contextmanager
-def blaming(source: object) -> Iterator[None]:
+def naming_source(source: object) -> Iterator[None]:
     """Put the name of its source before an InputError."""
     try:
         yield
@@ -29,7 +29,7 @@ def load_values(files: Path | Sequence[Path] | None, settings: Sequence[str] = (
     paths = [files] if isinstance(files, Path) else files or []
     values = {key: value for path in paths for key, value in read_parameters(path).items()} | parse_settings(settings)
     source = " with ".join(str(part) for part in (*paths, "--set" if settings else None) if part) or None
-    with blaming(source):
+    with naming_source(source):
         parse_config(values)
     return values, source
 

@@ -120,7 +120,7 @@ def _rule_of(owner: Any, attribute: str) -> Rule:
 def _sensor_type(name: str, values: Mapping[str, Any]) -> str:
     key = f"sensors.{name}.type"
     if not _NAME.fullmatch(name):
-        raise InputError(f"sensors.{name}: a sensor's name may hold only letters, digits and underscores.")
+        raise InputError(f"sensors.{name}: a sensor's name may contain only letters, digits and underscores.")
     value = values.get(key, _USUAL_SENSORS.get(name, name if name in DEFAULT_TOPICS else None))
     if key in values and value in (None, ""):
         raise InputError(f"{key} is empty. Use one of {_TYPES}.")
@@ -226,4 +226,6 @@ def _check_together(config: Config) -> None:
     topics = {f"sensors.{name}.topic": sensor.topic for name, sensor in config.sensors.items()}
     for key, topic in {**topics, "command.topic": config.command.topic}.items():
         if topic and not _TOPIC.fullmatch(topic):
-            raise InputError(f"{key} is {topic!r}, but a topic holds only letters, digits, _ and single slashes.")
+            raise InputError(
+                f"{key} is {topic!r}, but a topic name may contain only letters, digits, _ and single slashes."
+            )

@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from kalman_ros.config.file import WrongNodeError, format_parameters, read_parameters
-from kalman_ros.config.load import blaming
+from kalman_ros.config.load import naming_source
 from kalman_ros.config.parse import is_ros_parameter, parameters, parse_config
 from kalman_ros.config.schema import NODE_NAME
 from kalman_ros.formats.yaml_file import parse_yaml
@@ -46,7 +46,7 @@ def tidy_arguments(words: Sequence[str], folder: Path) -> list[str]:
             kept.append(word)
     if mismatch is not None and not sources:  # a file for other nodes is fine beside one for this
         raise mismatch
-    with blaming(" with ".join(sources) or None):
+    with naming_source(" with ".join(sources) or None):
         config = parse_config(values)
     checked = {key: getattr(owner, attribute) for key, owner, attribute, _ in parameters(config) if key in values}
     if not values:

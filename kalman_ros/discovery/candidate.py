@@ -16,8 +16,8 @@ _MOST_SAMPLES = 300
 class Axes(Enum):
     """The axes of a linear velocity."""
 
-    BODY = "the body's axes"
-    WORLD = "axes that are fixed to the world"
+    BODY = "the body frame"
+    WORLD = "a world-fixed frame"
     EAST_NORTH = "east and north"
     NORTH_EAST = "north and east"
 

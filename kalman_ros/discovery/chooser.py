@@ -114,7 +114,7 @@ class Chooser:
 
         # A sensor's default topic is the user's own choice. Drivers also use `twist` and `pose` for other things.
         default = next((each for each in candidates if is_usual(each) and not role.stands_in_for), None)
-        sound = []
+        usable = []
         for candidate in candidates:
             if candidate is default or not (self._is_in_reach(candidate, role, robot) and rules.concerns(candidate)):
                 continue
@@ -122,19 +122,21 @@ class Chooser:
             objection = f"it belongs to the robot in the namespace {owner}" if owner else ""
             objection = objection or rules.objection_to_origin(candidate)
             if not objection and default is None:
-                objection, is_open = rules.judge(candidate) if candidate.samples else ("nothing has come from it", True)
+                objection, is_open = (
+                    rules.judge(candidate) if candidate.samples else ("no message has arrived on it", True)
+                )
                 choice.watched.update([candidate] if is_open else [])
             if objection:
                 choice.refused[candidate.topic] = objection
             else:
-                sound.append(candidate)
+                usable.append(candidate)
         if default is not None:
-            return Choice([default], sound)
+            return Choice([default], usable)
         if choice.watched and isinstance(rules, TwistRules) and robot.receiver is not None:
             choice.watched.add(robot.receiver)
-        merits = {each: (is_usual(each), *rules.merits(each)) for each in sound}
-        choice.best = _without_twins([each for each in sound if merits[each] == max(merits.values())], role)
-        choice.others = [each for each in sound if each not in choice.best]
+        merits = {each: (is_usual(each), *rules.merits(each)) for each in usable}
+        choice.best = _without_twins([each for each in usable if merits[each] == max(merits.values())], role)
+        choice.others = [each for each in usable if each not in choice.best]
         return choice
 
     def _is_in_reach(self, candidate: Candidate, role: Role, robot: Robot) -> bool:

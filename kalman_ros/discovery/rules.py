@@ -141,7 +141,9 @@ class ImuRules(Rules):
             if self._is_named(names.ACCELEROMETER, candidate):
                 return Verdict("it has no gyro")
             if not evidence.has_orientation(candidate):
-                return Verdict("it has shown no turn rate", is_open=True)  # some gyros read exactly zero at rest
+                return Verdict(
+                    "it has not reported an angular velocity", is_open=True
+                )  # some gyros read exactly zero at rest
         if self.robot.config.model == "inertial" and not evidence.has_accelerometer(candidate):
             return Verdict("it has no accelerometer, which the model inertial needs")
         return Verdict()
@@ -216,7 +218,7 @@ class GroundVelocityRules(TwistRules):
         words = f"{self.name_of(candidate)} {candidate.frame}"
         if self._is_named_like_a_receivers(candidate) and not names.NORTH_EAST_DOWN.search(words):
             return Verdict(is_open=True)
-        return Verdict("the fixes have not shown it to be in east and north", is_open=True)
+        return Verdict("the GPS positions have not confirmed that its axes are east and north", is_open=True)
 
     def merits(self, candidate: Candidate) -> tuple[bool, ...]:
         # Septentrio has the receiver's `twist_gnss` beside its own filter's `twist_ins`.

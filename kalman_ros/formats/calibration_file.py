@@ -17,7 +17,7 @@ VERSIONS = ("1", "2")
 """Version 2 adds the datum. A file without one is written as version 1, so that older releases still read it."""
 _DATUM_KEYS = ("latitude", "longitude", "altitude", "yaw", "yaw_stddev", "stddev", "at_x", "at_y")
 _DATUM_LIMITS = (90.0, 180.0, 1e5, 6.3, 6.3, 1e5, 1e6, 1e6)
-_HEADING = "# What kalman_ros has learned about this robot, in SI units. Delete the file to start afresh."
+_HEADING = "# The calibration that kalman_ros has estimated for this robot, in SI units. Delete the file to reset it."
 
 
 class Stored(NamedTuple):
@@ -32,7 +32,7 @@ class Stored(NamedTuple):
 def read_calibration(path: Path) -> Stored:
     """Raise InputError, which starts with the path, unless the file is sound."""
     if not path.is_file():
-        raise InputError(f"{path}: this is not an ordinary file.")
+        raise InputError(f"{path}: this is not a regular file.")
     tree = load_yaml(path)
     if not isinstance(tree, dict) or "version" not in tree:
         raise InputError(f"{path}: this is not a calibration file, or it is damaged.")
@@ -54,7 +54,7 @@ def _datum(path: Path, entry: object) -> Datum:
         if numbers and all(abs(number) <= limit for number, limit in zip(numbers, _DATUM_LIMITS, strict=True)):
             latitude, longitude, altitude, yaw, yaw_stddev, stddev, x, y = numbers
             return Datum(latitude, longitude, altitude, yaw, Uncertainty(x, y, stddev**2, yaw_stddev**2))
-    raise InputError(f"{path}: it is damaged: datum needs a sensible number for each of {', '.join(_DATUM_KEYS)}.")
+    raise InputError(f"{path}: it is damaged: datum needs a valid number for each of {', '.join(_DATUM_KEYS)}.")
 
 
 def _datum_lines(datum: Datum) -> list[str]:

@@ -26,10 +26,11 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         if target.is_dir():
             if not _holds_only_a_bag(target):
                 raise InputError(
-                    f"{path}: this folder is not just a bag, so even --force leaves it. Choose another output."
+                    f"{path}: this folder holds more than a bag, so even --force does not replace it. "
+                    "Choose another output."
                 )
         elif path.exists() and not target.is_file():
-            raise InputError(f"{path}: this is a device or a pipe. Name an ordinary file.")
+            raise InputError(f"{path}: this is a device or a pipe. Choose a regular file.")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{path}: this is read-only. Choose another output.")
         _scratch_folder(target).cleanup()
@@ -57,7 +58,7 @@ def atomic_output(path: Path, inputs: Iterable[Path] = (), *, any_kind: bool = F
         check_output(path)
         if not any_kind and target.exists() and target.is_dir() != draft.is_dir():
             kind = "folder" if target.is_dir() else "file"
-            raise InputError(f"{path}: a {kind} of that name is in the way. Choose another output.")
+            raise InputError(f"{path}: a {kind} of that name already exists. Choose another output.")
         try:
             _replace(draft, target)
         except OSError as error:

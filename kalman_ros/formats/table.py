@@ -148,7 +148,7 @@ class Table:
                         "If its numbers have decimal commas, write points or put semicolons between columns"
                     )
                 if skip and len(cells) < width and not text.endswith("\n") and '"' not in text:
-                    raise self.error("the last line is cut short")
+                    raise self.error("the last line is incomplete")
             except LineError as error:
                 if skip is None:
                     raise

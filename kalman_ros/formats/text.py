@@ -49,7 +49,7 @@ def decode_text(data: bytes, path: Path) -> str:
     try:
         text = _mend(data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "strict"))
     except UnicodeDecodeError:
-        raise InputError(f"{path}: its text is damaged or cut short. Save it again as UTF-8.") from None
+        raise InputError(f"{path}: its text is damaged or truncated. Save it again as UTF-8.") from None
     if CONTROL_CHARACTER.search(text):
         raise InputError(f"{path}: this is a binary file, not text. Save or export it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -84,7 +84,7 @@ def _opened(path: Path, max_bytes: int) -> Iterator[io.BufferedReader]:
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except IsADirectoryError:
-        raise InputError(f"{path}: this is a folder. Name a file.") from None
+        raise InputError(f"{path}: this is a folder. Give the path of a file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 

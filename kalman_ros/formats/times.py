@@ -31,7 +31,9 @@ def seconds_since_1970(date: str) -> Decimal:
         else:
             whole -= (int(zone_hours) * 3600 + int(zone_minutes) * 60) * (-1 if sign == "-" else 1)
             return whole + Decimal(f"0.{fraction}")
-    raise ValueError(f"the time {date[:40]!r} is no ISO date. Write it like 2024-03-01T12:30:05.2Z, or in seconds")
+    raise ValueError(
+        f"the time {date[:40]!r} is not an ISO 8601 date. Write it like 2024-03-01T12:30:05.2Z, or in seconds"
+    )
 
 
 def time_of(table: Table, row: Row) -> tuple[Decimal, str] | None:

@@ -59,7 +59,7 @@ def read_track(path: Path) -> TrackPoints:
 
 
 def _too_many(path: Path) -> InputError:
-    return InputError(f"{path}: more than the limit of {MAX_POINTS:,} track points. Thin it out.")
+    return InputError(f"{path}: more than the limit of {MAX_POINTS:,} track points. Downsample it.")
 
 
 def _join(lines: list[_Line], path: Path) -> NDArray[np.float64]:

@@ -71,7 +71,7 @@ def read_truth(path: Path) -> Truth:
     for row in table.rows():
         if (time := time_of(table, row)) and table.extra(row, "status") != NO_FIX and (point := table.point(row)):
             if len(lines) == MAX_ROWS:
-                raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Thin it out.")
+                raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Downsample it.")
             yaw = table.number(row, "yaw")
             if abs(yaw) > _FULL_TURN and not table.columns["yaw"].unit:
                 raise table.error(f"a yaw of {yaw:g} may be degrees or radians. Name the column yaw_deg or yaw_rad")

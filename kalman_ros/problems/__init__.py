@@ -1,4 +1,4 @@
-"""Every kind of trouble, with the wording and the severity that diagnostics, `replay`, `check` and the report share."""
+"""Every kind of problem, with the wording and the severity that diagnostics, `replay`, `check` and the report share."""
 
 import difflib
 import math
@@ -24,8 +24,8 @@ _NOTES: set[str] = {code for kind in _KINDS for code in kind.NOTES}
 _ERRORS = ("wrong_type", "diverged", "internal_error", "falling_behind", "speed_timeout")
 
 BRIEF_SHARE = 0.05
-"""Of a sensor's messages or time. Sound sensors lose this much to their surroundings."""
-_RARE_SHARE = 0.01  # a sound driver or link loses less than this
+"""Of a sensor's messages or time. Healthy sensors lose this much to their surroundings."""
+_RARE_SHARE = 0.01  # a healthy driver or link loses less than this
 _TOLERATED_SHARES = {
     **dict.fromkeys(("outlier", "no_fix", "out_of_range", "off_track", "huge_covariance"), BRIEF_SHARE),
     **dict.fromkeys(("outage", "parting", "compass_disturbed", "map_disputed"), BRIEF_SHARE),
@@ -33,16 +33,16 @@ _TOLERATED_SHARES = {
     **dict.fromkeys(("undecodable", "not_finite", "bad_coordinates", "far_from_datum"), _RARE_SHARE),
     **dict.fromkeys(("nothing_measured", "late", "empty_joint", "no_field", "not_air_pressure"), _RARE_SHARE),
 }
-"""Troubles that come and go. Below its share, each is brief. Any other trouble is a fault as soon as it is seen."""
+"""Problems that come and go. Below its share, each is brief. Any other problem is a fault as soon as it is seen."""
 _LONGEST_BRIEF = 10.0  # s without a break. However long the drive is, more than this is a fault.
 _LEAST_BREAK = 0.25  # s, since messages may arrive in bunches
 _MESSAGES_IN_A_BREAK = 3
-_LEAST_SPAN = 1.0  # s that a trouble counts for, even if it is seen for an instant
+_LEAST_SPAN = 1.0  # s that a problem counts for, even if it is seen for an instant
 
 _SYMPTOMS = ("parting", "compass_disturbed", "large_residuals", "overconfident", "estimate_overconfident")
 _SYMPTOM_WEIGHT = 0.25
 _OF_THE_WHOLE_RUN = ("all_other_clock", "inertial_for_gaps", "inertial_for_tilt")
-_SPAN_GAP = 5.0  # seconds without a trouble after which it counts as having ended
+_SPAN_GAP = 5.0  # seconds without a problem after which it counts as having ended
 _MOST_SPANS = 200
 
 Span = tuple[float, float]
@@ -56,7 +56,7 @@ class Severity(IntEnum):
     FAULT = 1
     """Something has to be fixed, even where the filter corrects it."""
     BRIEF = 2
-    """A sensor was lost or in doubt for a short time, or because of another fault, and the filter coped."""
+    """A sensor was lost or unreliable for a short time, or because of another fault, and the filter coped."""
     NOTE = 3
     """Harmless."""
 
@@ -73,7 +73,7 @@ class Traffic(Protocol):
 
 @dataclass(eq=False)
 class Problem:
-    """One kind of trouble at one source: a sensor's name, "command", "filter" or a recorded topic."""
+    """One kind of problem at one source: a sensor's name, "command", "filter" or a recorded topic."""
 
     source: str
     code: str
@@ -82,7 +82,7 @@ class Problem:
     count: int = 0
     """How often it was reported."""
     messages: int = 0
-    """How many messages it has spoilt, wholly or in part."""
+    """How many messages it has affected, wholly or in part."""
     spans: list[Span] = field(default_factory=list)
     """When it was seen: first and last times, on the estimator's clock."""
     _span_count: int = 0
@@ -140,7 +140,7 @@ class Problem:
 
     @property
     def share(self) -> float:
-        """The share of the sensor's messages that it spoilt, or else the share of the time in which it was seen."""
+        """The share of the sensor's messages that it affected, or else the share of the time in which it was seen."""
         if self.messages:
             return self.messages / max(self._all.messages(self.source), self.messages)
         if not self.spans:
@@ -150,7 +150,7 @@ class Problem:
 
     @property
     def rank(self) -> tuple[Severity, float]:
-        """Sorts the worst first: by severity, then by how much it spoils. A cause comes before its symptoms."""
+        """Sorts the worst first: by severity, then by how much it affects. A cause comes before its symptoms."""
         if self.code in _SYMPTOMS:
             weight = _SYMPTOM_WEIGHT * self.share
         elif self.code in _TOLERATED_SHARES or self.code == "silent":
@@ -191,7 +191,7 @@ class Problem:
 
 
 class Problems:
-    """The troubles seen so far, each kept once."""
+    """The problems seen so far, each kept once."""
 
     def __init__(self, traffic: Mapping[str, Traffic] | None = None, wheels: Collection[str] = ()) -> None:
         """`traffic` has the running counts of each sensor, and `wheels` names those that may be wheels."""
@@ -212,7 +212,7 @@ class Problems:
         self._now = now
 
     def report(self, source: str, code: str, **details: Any) -> None:
-        """Note a trouble that is seen now."""
+        """Note a problem that is seen now."""
         problem = self._counted(source, code, details)
         if self._now is not None and code not in _OF_THE_WHOLE_RUN:
             problem.add_time(self._now, self._now)
@@ -221,10 +221,10 @@ class Problems:
         self._counted(source, code, details).add_time(*span)
 
     def report_message(self, arrival: float, source: str, code: str, details: dict[str, Any]) -> None:
-        """Note a trouble with one message."""
+        """Note a problem with one message."""
         problem = self._counted(source, code, details)
         problem.add_time(arrival, arrival)
-        if code not in _SYMPTOMS:  # those spoil the time around a message
+        if code not in _SYMPTOMS:  # those affect the time around a message
             problem.messages += 1
 
     def _counted(self, source: str, code: str, details: dict[str, Any]) -> Problem:

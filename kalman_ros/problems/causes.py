@@ -14,13 +14,13 @@ _BEFORE = 15.0  # s: a fault does harm before there is enough evidence to isolat
 _AFTER = 20.0  # s: and the estimate takes this long to return to the fixes
 
 
-class Trouble(Protocol):
+class ProblemLike(Protocol):
     source: str
     code: str
     spans: list[tuple[float, float]]
 
 
-def is_explained(problem: Trouble, others: Iterable[Trouble], wheels: Collection[str]) -> bool:
+def is_explained(problem: ProblemLike, others: Iterable[ProblemLike], wheels: Collection[str]) -> bool:
     """Say whether each time that a problem was seen, another problem accounts for it."""
     if problem.code in _EXCLUSIONS:  # a source is excluded until its correction is known
         causes = [other for other in others if other.source == problem.source and other.code in _CORRECTIONS]
@@ -32,7 +32,7 @@ def is_explained(problem: Trouble, others: Iterable[Trouble], wheels: Collection
     return bool(problem.spans) and all(_is_covered(span, spans) for span in problem.spans)
 
 
-def _is_cause(problem: Trouble, wheels: Collection[str]) -> bool:
+def _is_cause(problem: ProblemLike, wheels: Collection[str]) -> bool:
     # An outlier of a rate is a spike among its own readings, which no other sensor can cause.
     return problem.code in _CAUSES or (problem.code == "outlier" and problem.source in wheels)
 

@@ -4,8 +4,8 @@ WORDING = {
     "undecodable": "a message could not be decoded, and is not used. Check the type of its topic.",
     "not_finite": "a message contains NaN, infinite or implausibly large values, and is not used. Check the driver.",
     "out_of_range": "a reading is outside the sensor's range limits, and is not used. Check what the sensor points at.",
-    "no_fix": "the GPS receiver reports no fix (status -1), so the message is not used. "
-    "Check the antenna and its view of the sky.",
+    "no_fix": "the receiver reports no fix (status -1), so the message is not used. "
+    "Check the antenna and its sky view.",
     "bad_coordinates": "a GPS fix has NaN, out-of-range or (0, 0) coordinates, and is not used. Check the driver.",
     "far_from_datum": "a GPS position is {distance} km from the datum, and is not used. Check `datum` and the "
     "receiver.",

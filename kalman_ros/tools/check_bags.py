@@ -73,6 +73,6 @@ def checked(path: Path | None, findings: Sequence[Finding]) -> dict[str, Any]:
 
 def unchecked(path: Path, error: InputError | None) -> dict[str, Any]:
     """The cause is a fault as well, so that a script which reads only those does not take the bag for healthy."""
-    cause = str(error or f"{path}: its check ended early, perhaps for want of memory. Check it alone.")
+    cause = str(error or f"{path}: its check ended early, perhaps because memory ran out. Check this bag on its own.")
     finding = {"text": cause, "severity": "error", "count": 1, "first_time": 0.0, "evidence": ""}
     return {"bag": str(path), "faults": [cause], "notes": [], "findings": [finding], "error": cause}

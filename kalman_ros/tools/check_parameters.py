@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kalman_ros.config.file import is_mixed_list, read_parameters
-from kalman_ros.config.load import blaming, load_route, load_values
+from kalman_ros.config.load import load_route, load_values, naming_source
 from kalman_ros.config.parse import parse_config
 from kalman_ros.estimator.factory import make_estimator
 from kalman_ros.remembering import Keeper
@@ -13,7 +13,7 @@ from kalman_ros.remembering import Keeper
 def check_parameters(paths: Sequence[Path], settings: Sequence[str]) -> list[str]:
     """Raise InputError where the node would refuse to start. Return what it accepts but ROS does not."""
     values, source = load_values(paths, settings)
-    with blaming(source):
+    with naming_source(source):
         config = parse_config(values)
         make_estimator(config, load_route(config))
     return [

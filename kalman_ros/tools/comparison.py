@@ -61,7 +61,7 @@ class Comparison:
         if file.times[-1] < bag.start_ns / 1e9 or file.times[0] > bag.end_ns / 1e9:
             raise InputError(
                 f"{name}: its times run from {file.times[0]:.1f} to {file.times[-1]:.1f} s, but those of {bag.path} "
-                f"from {bag.start_ns / 1e9:.1f} to {bag.end_ns / 1e9:.1f} s. Put it on the bag's clock."
+                f"from {bag.start_ns / 1e9:.1f} to {bag.end_ns / 1e9:.1f} s. Use the same clock as the bag."
             )
         return file
 
@@ -98,7 +98,7 @@ class Comparison:
         if isinstance(other, Recording):
             return self._replayed(other, ours)
         if other.geographic and ours.datum is None:
-            raise InputError(f"{name}: it has latitudes and longitudes, but the replay had no fix. Give x and y.")
+            raise InputError(f"{name}: it has latitudes and longitudes, but the replay had no GPS fix. Give x and y.")
         if isinstance(other, RecordedPoses):
             is_in_map = other.geographic or other.frame == self._recording.config.frames.map
             return other.trajectory(ours.datum), not is_in_map

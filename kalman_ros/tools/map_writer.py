@@ -30,7 +30,7 @@ def map_sink(path: Path, source: Source, inputs: Sequence[Path]) -> Iterator[Cal
         yield write
         if not count:
             raise InputError(
-                f"{path}: a map needs latitude and longitude, but the replay had no fix. "
+                f"{path}: a map needs latitude and longitude, but the replay had no GPS fix. "
                 "Give the origin with --set datum=[LAT,LON], or write a .csv."
             )
         file.write((form.separator + line) * (count == 1) + form.tail)  # a line needs two points

@@ -69,9 +69,9 @@ class ModelAdvice:
                 estimator.problems.report(self._name, "inertial_for_tilt", degrees=math.degrees(tilt))
 
 
-def _usual_tilt(durations: Array, spins: Array, up: Array) -> float:
+def _usual_tilt(durations: Array, angular_rates: Array, up: Array) -> float:
     """Return the tilt that is passed for a tenth of the time. Gyros show it: an accelerometer also feels each bend."""
-    rocking = np.cross(spins, up)
+    rocking = np.cross(angular_rates, up)
     tilt, sizes = np.zeros(3), []
     for dt, rate in zip(durations, rocking - np.median(rocking, axis=0), strict=True):
         tilt += (rate - tilt / _TILT_MEMORY) * min(dt, 1.0)

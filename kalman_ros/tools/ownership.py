@@ -78,7 +78,7 @@ def _foreign_file(path: Path, is_result: bool) -> str | None:
 
 
 def _is_recorded(text: str, path: Path) -> bool:
-    """Tell whether a text is a log, a truth or a track, and not a table of estimates."""
+    """Tell whether a text is a log, ground truth or a track, and not a table of estimates."""
     if _OUR_TABLE.match(text):
         return False
     try:

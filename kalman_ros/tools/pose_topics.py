@@ -107,7 +107,7 @@ def recording_without(bag: Source, truth: Path | None, values: dict[str, Any], s
     for name, sensor in recording.config.sensors.items() if topic else ():
         if find_topic(bag, sensor.topic) == topic:
             raise InputError(
-                f"{truth} is both the ground truth and sensors.{name}.topic, so the errors would mean nothing. "
+                f"{truth} is both the ground truth and sensors.{name}.topic, so the errors would be meaningless. "
                 "Remove that sensor, or choose another ground truth."
             )
     return recording

@@ -49,7 +49,7 @@ def _position_topics(recording: Recording) -> set[str]:
     scalars = [name for name, sensor in heard.items() if sensor.settings.type == "scalar" or sensor.settings.is_own]
     if not (positions or scalars):
         raise InputError(
-            f"{recording.bag.path}: it has no position readings, so there can be no rows at them. "
+            f"{recording.bag.path}: it has no position readings, so no rows can be written at their times. "
             "For fewer rows, lower the parameter rate."
         )
     return {recording.topics[name] for name in positions or scalars}

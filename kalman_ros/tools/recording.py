@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from kalman_ros.config.load import blaming, load_route
+from kalman_ros.config.load import load_route, naming_source
 from kalman_ros.config.parse import parse_config
 from kalman_ros.config.schema import DEFAULT_TOPICS, Config
 from kalman_ros.discovery.names import is_inside
@@ -52,7 +52,7 @@ class Recording:
 
     def __init__(self, bag: Source, values: Mapping[str, Any], source: str | None = None) -> None:
         self.bag = bag
-        with blaming(source):
+        with naming_source(source):
             self._selection = select_topics(bag, values)
             self.values, connected = connect_columns(bag, values, self._selection.values)
             self.config = self.config_with({})
@@ -118,7 +118,7 @@ class Recording:
         """Return a decoder for the messages of a user's sensor, if the recording has any."""
         if (sensor, kind) not in self.wiring.get(topic := self.topics[sensor], ()):
             return None
-        with blaming(f"{self.bag.path}: {topic}"):
+        with naming_source(f"{self.bag.path}: {topic}"):
             return decoder(kind, self.bag.definition(topic))
 
     @property
@@ -175,7 +175,7 @@ class Recording:
         if namespace:
             topics = " and ".join(topic for _, topic in sensors.values())
             texts.append(
-                f"the live node hears {topics} only in the namespace {namespace}. "
+                f"the live node receives {topics} only in the namespace {namespace}. "
                 f"Launch it with namespace:={namespace}, or give each topic's full name."
             )
 
@@ -185,5 +185,5 @@ class Recording:
 
         listened_for = {"command.topic", *(f"sensors.{name}.topic" for name in parse_config(self._given).sensors)}
         if unheard := [f"{key}: {names[1]}" for key, names in relative.items() if not is_heard(key, *names)]:
-            texts.append(f"the live node does not find every topic by itself. Give it {' and '.join(unheard)}.")
+            texts.append(f"the live node does not find every topic automatically. Set {' and '.join(unheard)}.")
         return [Finding(text, is_note=True) for text in texts]

@@ -46,11 +46,10 @@ def score_tables(errors: Mapping[str, Any], compared: Mapping[str, Any]) -> tupl
         tables = [table("distance from this run (m)", distances, {**_SIZES, "rmse": "RMS"})]
     remarks = []
     if fitted:
-        remarks.append(
-            f"* It has a frame of its own, so it was turned and shifted to fit {'the truth' if errors else 'this run'}."
-        )
+        reference = "the ground truth" if errors else "this run"
+        remarks.append(f"* It is in a different frame, so it was rotated and translated to fit {reference}.")
     if compared and not errors:
-        remarks.append("A distance does not show which run is right. Give --truth for that.")
+        remarks.append("A distance does not show which run is right. Use --truth to find out.")
     remarks += [f"With {name}: {fault}" for name, other in compared.items() for fault in other["faults"]]
     return [table for table in tables if table.rows], remarks
 

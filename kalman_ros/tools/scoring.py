@@ -45,7 +45,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class AxisErrors:
-    """The estimate minus the truth in one angle or in height, and the standard deviation that was claimed."""
+    """The estimate minus the ground truth in one angle or in height, and the reported standard deviation."""
 
     times: Array
     errors: Array
@@ -141,7 +141,7 @@ class Scorer:
         if not truth.geographic:
             return truth.times, truth.points
         if self._datum is None:
-            raise InputError(f"{self._path}: it has lat and lon, but the replay had no fix. Give t,x,y instead.")
+            raise InputError(f"{self._path}: it has lat and lon, but the replay had no GPS fix. Give t,x,y instead.")
         return truth.times, self._datum.all_to_map(truth.points)
 
     def _after_start_up(self) -> Array:
@@ -167,7 +167,7 @@ class Scorer:
             span = f"from {estimate.times[0]:.1f} to {estimate.times[-1]:.1f} s" if len(estimate) else "empty"
             raise InputError(
                 f"{self._path}: its times run from {truth.times[0]:.1f} to {truth.times[-1]:.1f} s, but the estimate "
-                f"is {span}. Put the truth on the bag's clock."
+                f"is {span}. The ground truth must use the same clock as the bag."
             )
         return position_errors(estimate, truth)
 

@@ -80,7 +80,7 @@ def select_topics(bag: Source, values: Mapping[str, Any]) -> Selection:
         chooser = Chooser(config, roles, selection.namespace, given)
         if selection.namespace and selection.other_robots:
             others = ", ".join(sorted(selection.other_robots))
-            selection.notes.append(f"Using the robot in {selection.namespace}. Also there: {others}.")
+            selection.notes.append(f"Using the robot in {selection.namespace}. Other robots: {others}.")
         _sample(bag, chooser, candidates)
     choices = chooser.choose(candidates, bag.topics, is_final=True)
     used = {each.topic for choice in choices.values() for each in choice.best}
@@ -150,7 +150,7 @@ def _take(bag: Source, role: Role, choice: Choice, used: set[str], selection: Se
 
 def _note(key: str, topics: list[str], selection: Selection) -> None:
     selection.values[key] = topics[0]
-    choice = f" Also there: {', '.join(topics[1:])}. Choose with --set {key}=TOPIC." if topics[1:] else ""
+    choice = f" Other candidates: {', '.join(topics[1:])}. Choose with --set {key}=TOPIC." if topics[1:] else ""
     selection.notes.append(f"Using {topics[0]} for {key.split('.')[-2]}.{choice}")
 
 
@@ -173,7 +173,7 @@ def _convert_heading(bag: Source, values: Mapping[str, Any], selection: Selectio
         selection.values |= _CLOCKWISE
         settings = " and ".join(f"{key}: {value}" for key, value in _CLOCKWISE.items())
         selection.notes.append(
-            f"The fixes show that {heading} counts clockwise from north. The live node needs {settings}."
+            f"The GPS positions show that {heading} counts clockwise from north. The live node needs {settings}."
         )
 
 

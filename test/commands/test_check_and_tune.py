@@ -85,7 +85,7 @@ def test_tune_leaves_the_noise_of_a_sound_robot_alone(kalman_ros, tmp_path):
     write_drive(tmp_path / "bag", scenario(**{**SPARSE, "duration": 30}))
     outcome = kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "a.yaml", "-o", tmp_path / "b.yaml")
     assert not [key for key in read_parameters(tmp_path / "a.yaml") if "stddev" in key or "noise" in key]
-    assert "gained too little" in outcome.out
+    assert "the improvement was too small" in outcome.out
     assert (tmp_path / "a.yaml").read_text() == (tmp_path / "b.yaml").read_text()
 
 
@@ -126,7 +126,7 @@ def test_tune_finds_the_drift_when_given_the_truth(kalman_ros, tmp_path):
 
 def test_tune_keeps_the_defaults_where_the_data_cannot_tell(kalman_ros, tmp_path):
     write_drive(tmp_path / "bag", scenario(duration=4))
-    assert "under 100 readings" in kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml").out
+    assert "fewer than 100 readings" in kalman_ros("tune", tmp_path / "bag", "-o", tmp_path / "robot.yaml").out
     assert not [key for key in read_parameters(tmp_path / "robot.yaml") if key.endswith("stddev")]
 
 
@@ -157,5 +157,5 @@ def test_tune_writes_a_learned_scale_and_sign_even_if_no_noise_is_worth_changing
     assert tuned["sensors.wheels.scale"] == pytest.approx(1 / 1.08, abs=0.025)
     assert tuned["sensors.imu.yaw_rate_scale"] == -1
     assert not [key for key in tuned if key.endswith("stddev")]
-    assert "Wrote what was learned" in outcome.out
+    assert "Wrote the calibration" in outcome.out
     assert kalman_ros("check", tmp_path / "bag", "-c", tmp_path / "robot.yaml").status == 0

@@ -166,8 +166,8 @@ def test_no_number_in_a_message_stops_the_choice(seed):
         (C.ros2_control("/robot1"), [], "Launch it with namespace:=/robot1,"),
         ({"/a/odom": C.odometry(), "/fix": C.fix()}, ["sensors.wheels.topic=odom"], "sensors.wheels.topic: /a/odom."),
         ({"/a/odom": C.odometry(), "/a/fix": C.fix()}, ["sensors.wheels.topic=odom"], "namespace:=/a,"),
-        ({"/front/fix": C.fix(), "/rear/fix": C.fix()}, [], "Give it sensors.gps.topic: /front/fix."),
-        ({"/twist": C.twist("body")}, [], "Give it sensors.twist.topic: /twist."),
+        ({"/front/fix": C.fix(), "/rear/fix": C.fix()}, [], "Set sensors.gps.topic: /front/fix."),
+        ({"/twist": C.twist("body")}, [], "Set sensors.twist.topic: /twist."),
     ],
 )
 def test_check_says_what_the_live_node_needs_and_hides_no_sensor(kalman_ros, tmp_path, topics, settings, advice):

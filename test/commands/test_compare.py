@@ -84,7 +84,7 @@ def test_another_parameter_file_gives_its_own_run_whatever_its_datum(replay, tmp
         ("/odometry/filterd", "Did you mean /odometry/filtered"),
         ("/imu/data", "has the type sensor_msgs/msg/Imu"),
         ("{folder}/missing.csv", "missing.csv"),
-        ("{folder}/early.csv", "on the bag's clock"),
+        ("{folder}/early.csv", "the same clock as the bag"),
     ],
 )
 def test_a_bad_name_is_refused_with_its_cause(replay, tmp_path, option, name, words):

@@ -118,7 +118,7 @@ def test_every_layout_is_read_and_3d_is_said_to_become_planar(convert, layout):
         ("{odom0: odom, odom0_config: [true]}", "odom0_config must be a list of 15"),
         (f"{{odom0: '', odom0_config: {mask('vx')}}}", "odom0 must be a name"),
         (f"{{tf_prefix: [a], {WHEELS}}}", "tf_prefix must be a name"),
-        ("{odom0: odom}", "odom0_config chooses nothing"),
+        ("{odom0: odom}", "odom0_config selects none"),
         (f"{{imu0: imu, imu0_config: {mask('roll')}}}", "none of its sensors can be used"),
         (f"{{frequency: often, {WHEELS}}}", "frequency must be a number"),
     ],
@@ -140,7 +140,7 @@ def test_a_file_that_cannot_be_converted_says_why(convert, text, cause):
             node(PLANAR, WHEELS, "publish_tf: false") + node(PLANAR, WHEELS, FIXES, IN_MAP, name="far"),
             "map_to_odom",
             "map",
-            "is on odometry/local",
+            "odom-frame one on odometry/local",
         ),
     ],
 )
@@ -167,7 +167,7 @@ def test_the_published_base_and_a_disabled_start_are_kept(convert):
     assert "Dropped" not in words
     words, values = convert(node(PLANAR, WHEELS, IN_MAP, name="far") + disabled)
     assert (values["frames.base"], "autostart" in values) == ("base_footprint", False)
-    assert "ekf.disabled_at_startup: the one node" in words
+    assert "ekf.disabled_at_startup: this node also replaces" in words
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_a_report_does_not_replace_a_parameter_file(kalman_ros, short, tmp_path)
 
 def test_force_never_replaces_an_input_or_a_folder_of_other_files(kalman_ros, short, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
-    for output, cause in ((short / "bag", "would overwrite the input"), (tmp_path, "not just a bag")):
+    for output, cause in ((short / "bag", "would overwrite the input"), (tmp_path, "more than a bag")):
         assert cause in kalman_ros("replay", short / "bag", "-o", output, "--force").err
     assert (tmp_path / "notes.txt").read_text() == "mine"
 

@@ -89,7 +89,7 @@ def test_among_several_topics_it_says_which_and_how_to_choose(kalman_ros, drive,
 
     bag = copy_bag(drive[0], tmp_path / "two", twice)
     assert (
-        "Also there: /phone/fix. Choose with --set sensors.gps.topic=TOPIC"
+        "Other candidates: /phone/fix. Choose with --set sensors.gps.topic=TOPIC"
         in kalman_ros("replay", bag, "--set", "rate=1").out
     )
     sensors = json.loads(
@@ -141,7 +141,7 @@ def test_a_train_reads_its_track_from_beside_the_parameter_file(kalman_ros, tmp_
         (["-c", "{folder}/none.yaml"], "none.yaml"),
         (
             ["--truth", "{folder}/early.csv", "--set", "rate=1", "-o", "{folder}/out.csv"],
-            "Put the truth on the bag's clock",
+            "must use the same clock as the bag",
         ),
     ],
 )

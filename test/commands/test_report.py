@@ -118,7 +118,7 @@ def test_a_truth_outside_the_ellipse_is_a_fault_and_yaw_is_scored_across_the_wra
     assert "overconfident in its position" in words
     assert spans[-1][1] == 40.0
     assert 0 < report.summary["errors"]["estimate"]["yaw_rmse_deg"] < 2.0
-    assert report.charts["error of the yaw"]["unit"] == "deg"
+    assert report.charts["yaw error"]["unit"] == "deg"
 
 
 def test_a_cause_comes_before_its_symptom(tmp_path):

@@ -274,5 +274,5 @@ def test_a_damaged_datum_is_a_warning(tmp_path, datum):
     path, datum = tmp_path / "calibration.yaml", datum.replace("}", rest) if "latitude" in datum else datum
     path.write_text(f"version: 2\nmodel: ground_vehicle\nsensors: {{}}\nvalues: {{}}\ndatum: {datum}\n")
     estimator = kalman_ros.Estimator({"georeference": True, "calibration_file": path})
-    assert "datum needs a sensible number" in estimator.warnings[0]
+    assert "datum needs a valid number" in estimator.warnings[0]
     assert estimator.datum is None

@@ -243,7 +243,9 @@ def test_a_class_that_fails_is_named_and_the_filter_goes_on(reply):
     assert estimator.add("moody", 2.1, data=102.0, reply="sound").verdict == "fused"
 
 
-@pytest.mark.parametrize(("name", "cause"), [("BadRead", "read (AttributeError"), ("BadJacobian", "jacobian (it returned")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("BadRead", "read (AttributeError"), ("BadJacobian", "jacobian (it returned")]
+)
 def test_so_is_one_that_fails_elsewhere(name, cause):
     outcome = Estimator({"sensors": {"wall": own(name)}}).add("wall", 0.0, message=SimpleNamespace(data=1.0))
     assert (outcome.verdict, cause in outcome.reason) == ("invalid", True)

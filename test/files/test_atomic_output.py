@@ -47,7 +47,7 @@ def test_a_bag_replaces_a_bag(tmp_path, name):
 
 
 def test_a_file_does_not_replace_a_bag(tmp_path):
-    with pytest.raises(InputError, match="in the way"), atomic_output(make_bag(tmp_path / "bag")) as draft:
+    with pytest.raises(InputError, match="already exists"), atomic_output(make_bag(tmp_path / "bag")) as draft:
         draft.write_text("new")
     assert (tmp_path / "bag/a.mcap").read_text() == "old"
 
@@ -90,5 +90,5 @@ def test_refusals(tmp_path, output, source, cause):
 @pytest.mark.parametrize("extra", ["notes.txt", "another.mcap"])
 def test_a_folder_with_more_than_a_bag_is_kept(tmp_path, extra):
     (make_bag(tmp_path / "bag") / extra).touch()
-    with pytest.raises(InputError, match="not just a bag"):
+    with pytest.raises(InputError, match="more than a bag"):
         check_output(tmp_path / "bag")

@@ -97,7 +97,7 @@ def test_a_bag_cut_short_gives_its_beginning_and_a_warning(tmp_path, form, zeros
     found, warnings = read(file.parent)
     assert len(found) > 1000
     assert found == messages[: len(found)]
-    assert len(warnings) == 1 and "cut short" in warnings[0]
+    assert len(warnings) == 1 and "truncated" in warnings[0]
 
 
 def test_a_ros_1_bag_that_was_never_closed(tmp_path):
@@ -220,14 +220,14 @@ def test_a_split_bag_that_lost_power_before_its_metadata(split):
     found, warnings = read(split)
     assert found == traffic(30)
     assert "drive_9.mcap, drive_10.mcap, drive_11.mcap as one recording" in warnings[0]
-    assert "drive_11.mcap: cut short" in warnings[1]
+    assert "drive_11.mcap: truncated" in warnings[1]
 
 
 def test_missing_and_unlisted_parts_are_named(split):
     (split / "drive_10.mcap").rename(split / "other.mcap")
     found, warnings = read(split)
     assert found == traffic(20)
-    assert "missing: drive_10.mcap" in warnings[0] and "left out other.mcap" in warnings[1]
+    assert "missing: drive_10.mcap" in warnings[0] and "skipped other.mcap" in warnings[1]
     (split / "metadata.yaml").unlink()
     with pytest.raises(InputError, match="several recordings"):
         Bag(split)

@@ -157,7 +157,7 @@ def test_a_bare_heading_counts_as_the_positions_show(read, unit, way):
         ("t,speed (rpm)\n1,2\n", "the unit of 'speed .rpm.'"),
         ("t,lat,lon\n1,-122.4,37.7\n", "line 2: .* seem to be swapped"),
         ("t,lat,lon\n1,5819000,390000\n", "line 2: .* UTM"),
-        ("t,speed\n01/02/2024 10:00:00,1\n", "line 2: .* no ISO date"),
+        ("t,speed\n01/02/2024 10:00:00,1\n", "line 2: .* not an ISO 8601 date"),
         ("t;speed\n1;1.050\n", "decimals or thousands"),
         ("t,speed\n" + "".join(f"{time},1\n" for time in range(0, 400, 20)), "may not be seconds"),
         ('<gpx><trk><trkseg><trkpt lat="48" lon="11"/></trkseg></trk></gpx>', "has no time"),

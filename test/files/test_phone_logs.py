@@ -167,7 +167,7 @@ def test_a_translated_file_of_locations_is_read_alone_too(tmp_path):
         ({"Light.csv": '"Time (s)","Illuminance (lx)"\n0,1\n', "meta/device.csv": ""}, "It holds Light.csv"),
         (phyphox_export(*IOS) | phyphox_export(*GERMAN), "both .* hold the"),
         ({"a/Gyroscope.csv": axes(0, 0, 1), "b/Gyroscope.csv": axes(0, 0, 1)}, "CSV files in 2 folders"),
-        ({"drive.csv": "t,speed\n1,1\n"}, "no export of Sensor Logger or phyphox"),
+        ({"drive.csv": "t,speed\n1,1\n"}, "not a Sensor Logger or phyphox export"),
         ({"Gyroscope.csv": f"time,seconds_elapsed,z,y\n{NOON_NS},0,1,1\n"}, "an axis is missing"),
         ({"drive.mcap": ""}, "no CSV file"),
         ({"[Content_Types].xml": ""}, "spreadsheet"),

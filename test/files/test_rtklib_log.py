@@ -65,7 +65,7 @@ def test_a_velocity_is_read_unless_it_was_not_estimated(tmp_path):
 def test_bad_lines_and_heights_above_the_sea_are_named(tmp_path):
     rows = f"{DATE} {ROW}\n{DATE} {ROW.replace('90.0', '9x')}\n{DATE} {ROW.replace('.', ',')}\n{DATE} -0.001 9"
     log = Read(tmp_path / "rover.pos", f"% (lat/lon/height=WGS84/geodetic)\n{LLH}{rows}")
-    assert (len(log.fixes), "above the sea" in log.notes[0]) == (1, True)
+    assert (len(log.fixes), "above sea level" in log.notes[0]) == (1, True)
     assert "3 bad lines, the first at line 4: a cell is not a number" in log.warnings[0]
 
 

@@ -24,7 +24,7 @@ def test_one_latin_1_byte_does_not_garble_the_utf_8_around_it(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"PK\3\4\0\0", "binary"), (b"x" * 101, "limit of 100 bytes"), (TEXT.encode("utf-16")[:-1], "cut short")],
+    [(b"PK\3\4\0\0", "binary"), (b"x" * 101, "limit of 100 bytes"), (TEXT.encode("utf-16")[:-1], "truncated")],
 )
 def test_bad_content_is_refused(tmp_path, content, cause):
     (tmp_path / "file").write_bytes(content)

@@ -84,7 +84,7 @@ def test_a_file_that_was_cut_short_is_read_and_nothing_is_printed(read, capsys):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (ulog()[:10], "damaged or cut short"),
+        (ulog()[:10], "damaged or truncated"),
         (ulog(battery_status={"uint64_t timestamp": 1}), "none of the topics"),
         (ulog(sensor_gps=RECEIVER), "the field 'lat' is missing"),
     ],

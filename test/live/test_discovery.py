@@ -123,7 +123,7 @@ def test_an_odometry_is_dropped_when_the_motion_shows_that_it_is_in_the_worlds_a
     node, statuses = graph.start_filter(), graph.diagnostics()
     wait_for_topics(graph, statuses, wheels="/ins/odom")
     circle.speed = 2.0
-    graph.wait(lambda: "Not using /ins/odom for wheels: its twist is in axes that are fixed to" in node.output)
+    graph.wait(lambda: "Not using /ins/odom for wheels: its twist is in a world-fixed frame" in node.output)
     graph.wait(lambda: subscriptions(graph, "/ins/odom") == 0)
 
 

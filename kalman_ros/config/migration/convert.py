@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from kalman_ros.config.file import format_parameters
-from kalman_ros.config.load import blaming
+from kalman_ros.config.load import naming_source
 from kalman_ros.config.migration import frames, model
 from kalman_ros.config.migration.inputs import read_inputs
 from kalman_ros.config.migration.sensors import Sensors
@@ -39,7 +39,7 @@ class Conversion:
         for section in navsats:
             values |= _datum(section, values)
         if navsats and not has_gps:
-            notes.append("No filter of the file reads navsat's odometry/gps, so no GPS is fused.")
+            notes.append("No filter in the file reads odometry/gps from navsat_transform, so no GPS is fused.")
         values |= model.initial_mean(filters, values, has_gps, notes)
         for sensor in sensors:
             values |= sensor.values()
@@ -48,7 +48,7 @@ class Conversion:
         self.dropped = [line for section in sections for line in section.dropped()]
         if not sensors:
             raise InputError("\n  ".join([f"{path}: none of its sensors can be used.", *self.dropped]))
-        with blaming(f"{path}, once converted"):
+        with naming_source(f"{path}, once converted"):
             Estimator(parse_config(values))
 
 
@@ -69,10 +69,10 @@ def _running(filters: list[Filter], notes: list[str]) -> dict[str, Any]:
     waiting = [section for section in filters if section.flag("disabled_at_startup")]
     if waiting == filters:
         values["autostart"] = False
-        notes.append("In place of the enable service, run `ros2 lifecycle set kalman_node configure`, then `activate`.")
+        notes.append("Instead of the enable service, run `ros2 lifecycle set kalman_node configure`, then `activate`.")
     else:
         for section in waiting:
-            section.drop("disabled_at_startup", "the one node also stands in for a filter that starts at once")
+            section.drop("disabled_at_startup", "this node also replaces a filter that starts immediately")
     return values
 
 
@@ -81,17 +81,17 @@ def _datum(navsat: Section, taken: dict[str, Any]) -> dict[str, Any]:
     angles = ("magnetic_declination_radians", "yaw_offset")
     offset = -sum(navsat.number(key, 0.0) for key in angles) + 0.0
     for key in angles:
-        navsat.drop(key, f"the compass's offset is learned; the IMU's `yaw_offset: {offset:.6g}` would set it")
+        navsat.drop(key, f"the compass offset is estimated; to set it, give the IMU `yaw_offset: {offset:.6g}`")
     if not (navsat.flag("wait_for_datum") and "datum" in navsat.values):
         navsat.leave("wait_for_datum")
         return {}
     latitude, longitude, yaw = navsat.numbers("datum", [], 3)
     datum = taken.get("datum", [latitude, longitude, 0.0])
     if datum[:2] != [latitude, longitude]:
-        navsat.drop("datum", "the map has one origin, which another navsat of the file gave")
+        navsat.drop("datum", "there is only one datum, and another navsat_transform in the file sets it")
     elif yaw:
         navsat.drop(
-            "datum", f"its heading of {yaw:g} rad is left out; `datum_yaw` is the angle from east to the map's x"
+            "datum", f"its heading of {yaw:g} rad is left out; `datum_yaw` is the angle from east to the map's x axis"
         )
     return {"datum": datum}
 

@@ -16,11 +16,11 @@ def frame_names(filters: list[Filter], notes: list[str]) -> dict[str, Any]:
         base_key = "base_link_frame" if output == base else "base_link_frame_output"
         for ours, theirs, name in (("odom", "odom_frame", section.odom), ("base", base_key, output)):
             if (taken := values.setdefault(f"frames.{ours}", name)) != name:
-                section.drop(theirs, f"another filter of the file has {taken}")
+                section.drop(theirs, f"another filter in the file uses {taken}")
         if base != output == values["frames.base"]:
             notes.append(
-                f"frames.base is {output}, the frame that was published. Sensors are placed from it, and no longer "
-                f"from {base}: if /tf_static does not join the two, give each sensor its `offset` and `rotation`."
+                f"frames.base is {output}, the frame that was published. Sensor poses are now relative to it, not to "
+                f"{base}. If /tf_static does not connect the two, give each sensor its `offset` and `rotation`."
             )
     world = next((section.world for section in filters if section.is_global), filters[0].map)
     for section in filters:
@@ -37,14 +37,16 @@ def transforms(filters: list[Filter], is_placed: bool, notes: list[str]) -> dict
     values: dict[str, Any] = {"frames.world": "map" if has_global or is_placed else "odom"}
     values["tf.mode"] = _MODES[above_odom, above_base]
     if has_global and has_local:
-        notes.append("odometry/filtered is the map-frame filter's estimate. The odom-frame one's is on odometry/local.")
+        notes.append("The map-frame estimate is on odometry/filtered, and the odom-frame one on odometry/local.")
     elif is_placed and not has_global:
-        notes.append("world_frame was odom, but a sensor gives places, so odometry/filtered is now in the map.")
+        notes.append(
+            "world_frame was odom, but a sensor gives absolute positions, so odometry/filtered is now in the map frame."
+        )
         if above_base:
             values["tf.mode"] = "auto"
             notes.append(
                 "odom -> base no longer jumps: the corrections go into map -> odom. Remove any static map -> odom "
-                "from your launch file, and let whatever needs the corrections work in the map."
+                "from your launch file, and use the map frame in nodes that need the corrections."
             )
     if not senders:
         notes.append(
@@ -54,7 +56,7 @@ def transforms(filters: list[Filter], is_placed: bool, notes: list[str]) -> dict
         notes.append("Another node must publish odom -> base, as before. If this one replaces it, set tf.mode: both.")
     for section in filters:
         if (postdate := section.number("transform_time_offset", 0.0)) < 0:
-            section.drop("transform_time_offset", "transforms are never pre-dated")
+            section.drop("transform_time_offset", "a negative offset is not supported")
         elif postdate and section in senders:
             values["tf.postdate"] = max(postdate, values.get("tf.postdate", 0.0))
         elif postdate:
@@ -67,6 +69,6 @@ def _can_publish(section: Filter, notes: list[str]) -> bool:
         return True
     notes.append(
         f"{section.label('world_frame')} is {section.world}, but should be {section.map} or {section.odom}. "
-        "robot_localization publishes no transform for it, so neither does the result. Is it misspelt?"
+        "robot_localization publishes no transform for it, so neither does this node. Is it misspelt?"
     )
     return False

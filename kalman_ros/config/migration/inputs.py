@@ -55,7 +55,9 @@ def read_inputs(section: Filter) -> list[Input]:
     ]
     for item in inputs:
         if not item.mask:
-            section.drop(item.key, f"{item.key}_config chooses nothing of it, so robot_localization ignored it too")
+            section.drop(
+                item.key, f"{item.key}_config selects none of its fields, so robot_localization ignored it too"
+            )
     for key in section.values.keys() - {item.key for item in inputs}:
         if SENSOR_KEY.fullmatch(key):
             section.drop(key, "robot_localization stops at the first gap in the numbers, so it never read it")

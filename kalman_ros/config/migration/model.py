@@ -38,10 +38,14 @@ def planar_model(filters: list[Filter], inputs: list[Input], notes: list[str]) -
 
 def inertial_model(inputs: list[Input], notes: list[str]) -> dict[str, Any]:
     """`inputs` are those that are not a receiver's."""
-    fused = "accelerations are" if any(item.mask & ACCELERATIONS for item in inputs) else "a depth or a climb is"
+    fused = (
+        "accelerations are"
+        if any(item.mask & ACCELERATIONS for item in inputs)
+        else "a depth or a vertical velocity is"
+    )
     notes.append(
         f"two_d_mode is off and {fused} fused, so the model is inertial. It takes all three axes of each "
-        "IMU's gyro and accelerometer, whatever the mask says. For a planar estimate, import with two_d_mode: true."
+        "IMU's gyro and accelerometer, whatever imuN_config says. For a planar estimate, import with two_d_mode: true."
     )
     for item in (item for item in inputs if item.is_gauge and _BAROMETER.search(item.topic)):
         notes.append(
@@ -52,7 +56,9 @@ def inertial_model(inputs: list[Input], notes: list[str]) -> dict[str, Any]:
     odometries = [item for item in inputs if item.kind == "odom" and not _DOPPLER_LOG.search(item.topic)]
     has_wheels = any("vx" in item.mask and "z" not in item.mask for item in odometries)
     if not has_wheels and any(map(_leaves_the_ground, inputs)):
-        notes.append("The robot seems to swim or fly. If it has wheels, set inertial.constraint: wheeled.")
+        notes.append(
+            "The robot seems to be an underwater or aerial vehicle. If it has wheels, set inertial.constraint: wheeled."
+        )
         return {"model": "inertial", "inertial.constraint": "none"}
     if not has_wheels and any({"x", "z"} <= item.mask for item in inputs):
         notes.append("A pose has a height, so the robot may fly. If it has wheels, set inertial.constraint: wheeled.")
@@ -71,12 +77,12 @@ def initial_mean(filters: list[Filter], values: dict[str, Any], has_gps: bool, n
         if has_gps and "datum" not in values:
             section.drop("initial_state", "without a datum the map starts at the first fix")
         elif found or section.is_global != has_global:
-            section.drop("initial_state", "another filter of the file says where the estimate starts")
+            section.drop("initial_state", "another filter in the file sets the initial state")
         else:
             found["initial.mean"] = mean
             if values["frames.world"] == "odom":
                 notes.append(
-                    "initial_state places the robot in the map, but the odom frame starts at the odometry's own pose. "
+                    "initial_state is a pose in the map frame, but the odom frame starts at the odometry's own pose. "
                     "Set frames.world: map to see it in odometry/filtered."
                 )
     return found

@@ -69,7 +69,7 @@ class Sensors:
         if not self._is_inertial:
             item.leave_out(left_out, "only motion in the plane is estimated")
         elif item.kind != "imu":
-            item.leave_out(left_out, "the IMU's gyro gives those")
+            item.leave_out(left_out, "angular rates come from the IMU's gyro")
         elif left_out:
             sensor.use.add("yaw_rate")
         if item.kind == "imu":
@@ -77,7 +77,7 @@ class Sensors:
         elif sensor.use & POSE:
             sensor.differential = self._is_differential(item)
             if sensor.differential:
-                item.leave_out(item.mask & sensor.use & _OFF_PLANE, "only x, y and yaw are differenced")
+                item.leave_out(item.mask & sensor.use & _OFF_PLANE, "only x, y and yaw can be fused differentially")
                 sensor.use -= _OFF_PLANE
         if not sensor.use:
             item.filter.drop(item.key, "it measures nothing that is estimated")
@@ -90,21 +90,24 @@ class Sensors:
         sensor = ImportedSensor(kind, kind, fix_topic(item) if kind == "gps" else item.topic)
         if kind == "gps":
             self.notes.append(
-                f"The fixes behind {item.topic} are read from {sensor.topic}. "
-                "If navsat's input was remapped, change that topic. Each further receiver needs a sensor of its own."
+                f"GPS is read directly from {sensor.topic}, not from {item.topic}. "
+                "If the input of navsat_transform was remapped, change that topic. "
+                "Each further receiver needs a sensor of its own."
             )
             for mode in ("differential", "relative"):
                 if item.filter.flag(f"{item.key}_{mode}"):
-                    item.filter.drop(f"{item.key}_{mode}", "fixes are fused as places, and their drift is modelled")
-            item.leave_out(item.mask - {"x", "y", "z"}, "a fix holds only a place")
+                    item.filter.drop(
+                        f"{item.key}_{mode}", "GPS fixes are absolute positions, and their drift is modelled"
+                    )
+            item.leave_out(item.mask - {"x", "y", "z"}, "a GPS fix contains only a position")
             if self._is_inertial and "z" not in item.mask and any("z" in other.mask for other in self.others):
                 sensor.use = {"x", "y"}
         elif kind == "gps_velocity":
             self.notes.append(
-                f"{item.topic} is taken for a receiver's velocity, east and north. "
-                "If it is in the robot's own axes, change its type to twist."
+                f"{item.topic} is treated as GPS velocity, east and north. "
+                "If it is in the body frame, change its type to twist."
             )
-            item.leave_out(item.mask & TURN_RATES, "a receiver measures no turn")
+            item.leave_out(item.mask & TURN_RATES, "a GPS receiver measures no angular rate")
         if not self._is_inertial:
             item.leave_out(item.mask & {"z", "vz"}, "only motion in the plane is estimated")
         return sensor
@@ -125,7 +128,7 @@ class Sensors:
         if turned:
             changes = ", ".join(f"{axis} as {turned[axis]}" for axis in MASK if axis in turned)
             self.notes.append(
-                f"The mask of {item.topic} suits a sensor that is mounted turned, so it is read so: {changes}. "
+                f"The fields selected for {item.topic} suggest a rotated sensor, so it uses {changes}. "
                 "Its frame must be in /tf_static."
             )
         return turned
@@ -133,7 +136,7 @@ class Sensors:
     def _adapt_imu(self, item: Input, sensor: ImportedSensor) -> None:
         for mode, is_on in (("differential", item.is_differential), ("relative", item.is_relative)):
             if is_on and item.mask & ATTITUDE:
-                item.filter.drop(f"{item.key}_{mode}", "the zero of an IMU's heading is learned")
+                item.filter.drop(f"{item.key}_{mode}", "the IMU's heading offset is estimated")
         if not self._is_inertial:
             return
         if item.is_differential and sensor.use & {"roll", "pitch"}:  # only their changes were trusted
@@ -142,8 +145,9 @@ class Sensors:
             self.notes.append(f"The accelerometer of {item.topic} is now used. At rest it must read 9.8 m/s^2 upwards.")
         elif not item.filter.flag(f"{item.key}_remove_gravitational_acceleration"):
             self.notes.append(
-                f"{item.label}_remove_gravitational_acceleration is off, as for a driver that takes gravity out. "
-                f"The inertial model needs it in: at rest, {item.topic} must read 9.8 m/s^2 upwards."
+                f"{item.label}_remove_gravitational_acceleration is off, which suggests that the driver removes "
+                "gravity. "
+                f"The inertial model needs gravity included: at rest, {item.topic} must read 9.8 m/s^2 upwards."
             )
 
     def _is_differential(self, item: Input) -> bool | None:
@@ -158,14 +162,16 @@ class Sensors:
         is_place = bool(item.mask & {"x", "y"}) and not item.is_relative and (item.kind == "pose" or is_sole_height)
         if not self._has_map and (is_beacon or is_place):
             self.notes.append(
-                f"{item.topic} is taken for the robot's place in the map, whatever its frame. If it drifts, as a scan "
+                f"{item.topic} is treated as an absolute position in the map, whatever its frame. "
+                "If it drifts, as a scan "
                 f"matcher's does, set sensors.{item.key}.differential: true and frames.world: odom."
             )
             return False
         if item.is_relative or (item.kind == "odom" and not item.filter.is_global):
             return True
         self.notes.append(
-            f"The pose on {item.topic} is a place only if its frame is the map; else its changes are fused. "
+            f"The pose on {item.topic} is absolute only if it is in the map frame; otherwise it is fused "
+            "differentially. "
             "If it never drifts, set its `differential` to false."
         )
         return None
@@ -185,12 +191,14 @@ class Sensors:
     def _finish(self, sensor: ImportedSensor) -> None:
         if not sensor.enabled:
             self.notes.append(
-                f"Only a filter with disabled_at_startup reads {sensor.topic}, so that sensor starts switched off. "
-                f"In place of the enable service, run `ros2 param set kalman_node sensors.{sensor.name}.enabled true`."
+                f"Only a filter with disabled_at_startup reads {sensor.topic}, so that sensor starts disabled. "
+                f"Instead of the enable service, run `ros2 param set kalman_node sensors.{sensor.name}.enabled true`."
             )
         if sensor.type == "imu" and "yaw_rate" not in sensor.use:
             sensor.use.add("yaw_rate")
-            self.notes.append(f"The gyro of {sensor.topic} is fused too, since its orientation is built on it.")
+            self.notes.append(
+                f"The gyro of {sensor.topic} is fused too, since the IMU's orientation is computed from it."
+            )
         axes = sensor.use & POSE
         if sensor.type == "odometry" and sensor.differential and all(_RATES.get(x) in sensor.use for x in axes):
             sensor.use, sensor.differential = sensor.use - axes, None  # its rates already follow its pose
@@ -206,5 +214,7 @@ def _gate(item: Input) -> float | None:
             if _LEAST_GATE <= gate < _NO_GATE:
                 gates.append(gate)
             else:
-                item.filter.drop(key, f"a gate of {gate:g} standard deviations would reject good readings, or none")
+                item.filter.drop(
+                    key, f"a gate of {gate:g} standard deviations would reject either good readings or nothing at all"
+                )
     return max(gates, default=None)

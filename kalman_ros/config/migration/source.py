@@ -13,37 +13,38 @@ SENSOR_KEY = re.compile(r"(odom|imu|pose|twist)(\d+)")
 _NAVSAT_KEYS = ("magnetic_declination_radians", "zero_altitude", "use_odometry_yaw", "wait_for_datum")
 _REASONS = {
     r"process_noise_covariance|dynamic_process_noise_covariance|initial_estimate_covariance": (
-        "noise is learned as the filter runs, and kalman-ros tune can fit it"
+        "noise is estimated while the filter runs, and kalman-ros tune can fit it"
     ),
-    r".*_queue_size": "every topic has one deep queue, `queue_size`",
+    r".*_queue_size": "one parameter, `queue_size`, applies to all topics",
     r".*_nodelay|(odom|imu)\d+_rejection_threshold": "robot_localization for ROS 2 ignores it too",
     r".*_remove_gravitational_acceleration|gravitational_acceleration|publish_acceleration|.*_linear_acceleration_.*": (
-        "only the inertial model fuses accelerations: as they are measured, and it does not publish them"
+        "only the inertial model fuses accelerations; it needs gravity included, and does not publish them"
     ),
     r".*_pose_use_child_frame": "an odometry's pose is always taken as that of its child frame",
     r"tf_prefix": "robot_localization for ROS 2 declares it, but never applies it. Put it into `frames`",
     r"invert_tf": "transforms always go from the world to the robot",
     r"silent_tf_failure": "a frame that is missing from /tf_static is named in /diagnostics",
-    r"qos_overrides\..*": "it names that node's topics. Copy it by hand where the topic stays",
-    r"sensor_timeout|predict_to_current_time|permit_corrected_publication": "every tick predicts to now",
+    r"qos_overrides\..*": "it refers to the old node's topics. Copy it by hand for topics that keep their name",
+    r"sensor_timeout|predict_to_current_time|permit_corrected_publication": "the output is always predicted to the "
+    "current time",
     r"reset_on_time_jump": "the filter always restarts when the clock jumps back",
-    r"print_diagnostics|debug|debug_out_file": "/diagnostics and ~/innovations are always there",
+    r"print_diagnostics|debug|debug_out_file": "/diagnostics and ~/innovations are always available",
     r"transform_timeout": "only /tf_static is read, so nothing waits for a transform",
     r"stamped_control": "whichever type of command is published is used",
     r"control_config|control_timeout|(ac|de)celeration_(limits|gains)": (
-        "commands count only while nothing measures the speed, through `command.response_time`"
+        "commands are used only while nothing measures the speed, through `command.response_time`"
     ),
     r"smooth_lagged_data|history_length": "late messages are always fused at their stamps, within `history`",
-    r"frequency|delay": "fixes are converted as they come, by the one node",
+    r"frequency|delay": "this node converts each GPS fix when it arrives",
     r"zero_altitude": "only the inertial model has a height, and it takes it from the fixes",
-    r"publish_filtered_gps": "gps/filtered is always there",
+    r"publish_filtered_gps": "gps/filtered is always available",
     r"broadcast_(utm|cartesian)_transform.*|use_local_cartesian|cartesian_frame_id": (
-        "the map is east and north of the datum, not UTM"
+        "the map is a local east-north frame at the datum, not UTM"
     ),
     r"use_odometry_yaw|magnetic_declination_radians|yaw_offset": "the heading is found from motion",
     r"datum": "robot_localization reads it only with wait_for_datum",
     r"wait_for_datum": "without a datum the first good fix is taken",
-    r"alpha|beta|kappa": "the ekf is used; set filter: ukf for the other",
+    r"alpha|beta|kappa": "the EKF is used; set filter: ukf for the UKF",
     r"(odom|imu|pose|twist)\d+_.*": "it has no effect on a sensor that is used",
 }
 
@@ -168,5 +169,5 @@ def read_sections(path: Path) -> list[Section]:
         if own:
             sections.append(Filter(path, name, values, is_ros1) if _names_sensors(own) else Section(path, name, values))
     if not any(isinstance(section, Filter) for section in sections):
-        raise InputError(f"{path}: it names no sensor such as odom0 or imu0, so it is no robot_localization filter.")
+        raise InputError(f"{path}: it names no sensor such as odom0 or imu0, so it is not a robot_localization file.")
     return sections

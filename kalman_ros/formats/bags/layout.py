@@ -30,18 +30,18 @@ def find_files(path: Path, warnings: list[str]) -> list[Path]:
             found.setdefault(file.name.removesuffix(".zstd"), file)
     if not found:
         inside = sorted(metadata.parent for metadata in path.glob("*/metadata.yaml"))
-        advice = f"Did you mean {inside[0]}?" if inside else "Name the folder that does."
+        advice = f"Did you mean {inside[0]}?" if inside else "Give the path of the bag's own folder."
         raise InputError(f"{path}: this folder holds no .mcap, .db3 or .bag file. {advice}")
     listed = _listed_files(path / "metadata.yaml")
     if any(name in found for name in listed):
         if missing := [name for name in listed if name not in found]:
             warnings.append(f"{path}: parts of the bag are missing: {_some(missing)}. Reading the rest.")
         if unlisted := [name for name in found if name not in listed]:
-            warnings.append(f"{path}: left out {_some(unlisted)}, which metadata.yaml does not list.")
+            warnings.append(f"{path}: skipped {_some(unlisted)}, which metadata.yaml does not list.")
         return [file for name, file in found.items() if name in listed]
     recordings = {(_PART_NUMBER.sub("", match[1]), match[2][:3]) for match in map(_RECORDING.match, found) if match}
     if len(recordings) > 1:
-        raise InputError(f"{path}: this folder holds several recordings: {_some(list(found))}. Name one.")
+        raise InputError(f"{path}: this folder holds several recordings: {_some(list(found))}. Give the path of one.")
     if len(found) > 1:
         warnings.append(f"{path}: no usable metadata.yaml. Reading {_some(list(found))} as one recording.")
     return list(found.values())

@@ -66,7 +66,7 @@ class Bag(Source):
         return messages
 
     def _warn_of_damage(self, file: Path) -> None:
-        warning = f"{file}: cut short or damaged, as by a power loss. Using the messages that can be read."
+        warning = f"{file}: truncated or damaged, for example by a power loss. Using the messages that can be read."
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -85,7 +85,7 @@ class Bag(Source):
             raise InputError(f"{error.filename or file}: cannot be read: {error.strerror}.") from None
         if not self._files:
             problem = "is not a bag, or its start is damaged" if files[0].stat().st_size else "is empty"
-            raise InputError(f"{files[0]}: this file {problem}. Name a ROS 2 bag (mcap, sqlite3) or a ROS 1 bag.")
+            raise InputError(f"{files[0]}: this file {problem}. Give a ROS 2 bag (mcap, sqlite3) or a ROS 1 bag.")
 
     def _list_topics(self) -> dict[str, Topic]:
         counts: Counter[tuple[str, str]] = Counter()
@@ -101,7 +101,9 @@ class Bag(Source):
         topics: dict[str, Topic] = {}
         for (name, message_type), count in counts.most_common():
             if name in topics:
-                self.warnings.append(f"{self.path}: {name} has several types. Left out {count:,} of {message_type}.")
+                self.warnings.append(
+                    f"{self.path}: {name} has several types. Skipped {count:,} messages of {message_type}."
+                )
             elif count:
                 topics[name] = Topic(name, message_type, count, name in latched or name.endswith("tf_static"))
         for storage in self._files.values():

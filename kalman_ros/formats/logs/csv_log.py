@@ -51,8 +51,8 @@ def refuse_sensor_axes(table: Table) -> None:
 
 def one_sensor_error(path: Path) -> InputError:
     return InputError(
-        f"{path}: its x, y and z are the axes of one of a phone's sensors, and no position. Name the whole folder or "
-        "zip that Sensor Logger or phyphox exported, or title the columns like gyro_x or accel_x."
+        f"{path}: its x, y and z are the axes of one of a phone's sensors, not a position. Give the whole folder or "
+        "zip that Sensor Logger or phyphox exported, or name the columns like gyro_x or accel_x."
     )
 
 
@@ -173,7 +173,7 @@ class _CsvLog:
         size = float(value)
         unit = named or unit_from_size(size, size)
         if not unit or not 0 <= size <= LATEST * 10 ** DIGITS[unit]:
-            advice = "Times start at zero or later. Name the column t_s, t_ms, t_us or t_ns"
+            advice = "Times must not be negative. Name the column t_s, t_ms, t_us or t_ns"
             raise self._table.error(f"cannot tell the unit of the time {row['t'][:40]}. {advice}")
         if not named and size < LONGEST and size != self._last_time:
             step = abs(size - self._last_time) if size.is_integer() else 0.0

@@ -45,7 +45,7 @@ def _read_export(export: Export, remarks: Remarks) -> Iterator[Reading]:
         return read_sensor_logger(export, remarks)
     if phyphox.is_phyphox(export):
         return phyphox.read_phyphox(export, remarks)
-    raise InputError(f"{export.path}: this is no export of Sensor Logger or phyphox. Unpack it, and name one log.")
+    raise InputError(f"{export.path}: this is not a Sensor Logger or phyphox export. Unpack it, and give one log.")
 
 
 def _read_text(path: Path, remarks: Remarks, watch: Watch) -> Iterator[Reading]:
@@ -64,10 +64,10 @@ def _read_text(path: Path, remarks: Remarks, watch: Watch) -> Iterator[Reading]:
         return rtklib.read_rtklib(watch(lines()), path, remarks)
     if CONTROL_CHARACTER.search(first_line) or not head:
         problem = "is not a bag or a log, or its start is damaged" if head else "is empty"
-        raise InputError(f"{path}: this file {problem}. Name a bag, or a log such as CSV, GPX or NMEA.")
+        raise InputError(f"{path}: this file {problem}. Give a bag, or a log such as CSV, GPX or NMEA.")
     if rtklib.SOLUTION.match(first_line):
         raise InputError(
-            f"{path}: this solution of RTKLIB has no header, so its time system and its coordinates are unknown. "
+            f"{path}: this RTKLIB solution has no header, so its time system and its coordinates are unknown. "
             "Write it again with the header, or add a line like: %  GPST latitude(deg) longitude(deg) height(m) Q"
         )
     if head.lstrip().startswith(("[{", "[\n", "{")) and "seconds_elapsed" in head:

@@ -44,7 +44,7 @@ class Export:
             raise
         except _DAMAGE as error:
             raise InputError(
-                f"{self.path}: this zip is damaged, cut short or encrypted ({error}). Export or copy it again."
+                f"{self.path}: this zip is damaged, truncated or encrypted ({error}). Export or copy it again."
             ) from None
 
     def _list_zip(self) -> dict[str, zipfile.ZipInfo]:
@@ -56,7 +56,7 @@ class Export:
         folders = sorted({name.parent.parent if name.parent.name == _META else name.parent for name in members})
         if len(folders) != 1:
             found = f"CSV files in {len(folders)} folders" if folders else "no CSV file"
-            raise InputError(f"{self.path}: this zip holds {found}. Unpack it, and name one bag, log or export.")
+            raise InputError(f"{self.path}: this zip holds {found}. Unpack it, and give one bag, log or export.")
         return {str(name.relative_to(folders[0])): item for name, item in members.items()}
 
     def lines(self, name: str) -> Iterator[str]:

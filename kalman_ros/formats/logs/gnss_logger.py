@@ -93,8 +93,8 @@ def read_gnss_logger(lines: Iterable[str], again: Iterable[str], path: Path, rem
     accelerometer = next((kind for kind in ("Accel", "UncalAccel") if gyro and kind in boot_times), None)
     if not (provider or gyro):
         raise InputError(
-            f"{path}: this log of GNSS Logger has no Fix rows that can be read, and raw measurements are not solved "
-            "here. Turn on Location in the app, or solve them with RTKLIB and name its .pos file."
+            f"{path}: this GNSS Logger file has no Fix rows that can be read, and raw measurements are not supported. "
+            "Turn on Location in the app, or process them with RTKLIB and give its .pos file."
         )
     used = [f"the fixes of the provider {provider.upper()}" if provider else None, gyro, accelerometer]
     others = ", ".join(sorted(kinds - {"Fix", gyro, accelerometer}))

@@ -47,8 +47,9 @@ def find_convention(column: str, readings: Iterable[Reading], path: Path) -> Con
     if name == "yaw" and (has_unit or largest <= math.tau + 0.01):  # as in ROS, and in a truth
         return ways[0]
     raise InputError(
-        f"{path}: neither its title nor the positions show how the {name} counts. Name the column heading_ned_deg if "
-        "it is clockwise from north, or heading_enu_deg if it is counter-clockwise from east; with _rad for radians."
+        f"{path}: neither the column name nor the positions show the convention of the {name}. "
+        "Name the column heading_ned_deg if "
+        "it is clockwise from north, or heading_enu_deg if it is counter-clockwise from east. Use _rad for radians."
     )
 
 

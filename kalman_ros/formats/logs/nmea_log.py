@@ -102,7 +102,7 @@ def _epochs(lines: Iterable[str], path: Path, remarks: Remarks) -> Iterator[_Epo
     for number, line in enumerate(lines, 1):
         matches = list(SENTENCE.finditer(line))
         if not matches and _is_damaged(line):
-            remarks.skip(LineError(path, number, "this is no NMEA sentence"))
+            remarks.skip(LineError(path, number, "this is not an NMEA sentence"))
         for match in (match for match in matches if match[1] in _USED):
             has_checksums |= bool(match[2])
             try:

@@ -53,7 +53,7 @@ def read_phyphox(export: Export, remarks: Remarks) -> Iterator[Reading]:
     kinds = [kind for kind in (_LOCATION, _GYRO) if kind in files]
     if not kinds:
         raise InputError(
-            f"{export.path}: this export of phyphox has no readings of the location or the gyroscope. "
+            f"{export.path}: this phyphox export has no readings of the location or the gyroscope. "
             f"It holds {', '.join(name for name in export.names if name not in (_TIMES, _DEVICE)) or 'nothing else'}."
         )
     if _GYRO in files:

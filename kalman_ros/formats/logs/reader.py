@@ -56,9 +56,11 @@ class Log(Source):
         except sqlite3.OperationalError as error:
             raise InputError(f"{path}: cannot be sorted in {self._scratch.name}: {error}. Set TMPDIR.") from None
         if self._kinds == {ACCELERATION}:
-            raise InputError(f"{path}: it holds only accelerations, which are of no use without gyro_z beside them.")
+            raise InputError(f"{path}: it holds only accelerations, which cannot be used without gyro_z.")
         if strays and not self.topics:
-            raise InputError(f"{path}: its times are not between the years 1970 and 2038, as those of ROS must be.")
+            raise InputError(
+                f"{path}: its times are not between the years 1970 and 2038, which ROS time stamps require."
+            )
         if not self.topics:
             raise InputError(f"{path}: it holds no reading with a time. {remarks.first_cause}".strip())
         if are_spreadsheet_days(
@@ -71,12 +73,12 @@ class Log(Source):
         self.notes = remarks.notes
         self.warnings += [f"{path}: {text}" for text in remarks.warnings]
         if ACCELERATION in self._kinds and IMU not in self._kinds:
-            self.notes.append("Not using the accelerations, since there is no gyro_z beside them.")
+            self.notes.append("Not using the accelerations, since there is no gyro_z.")
         if remarks.skipped:
             lines = "1 bad line" if remarks.skipped == 1 else f"{remarks.skipped:,} bad lines, the first at"
             self.warnings.append(f"{path}: skipped {lines}{':' * (remarks.skipped == 1)} {remarks.first_cause}")
         if strays:
-            self.warnings.append(f"{path}: skipped {strays:,} readings whose times are months from the rest.")
+            self.warnings.append(f"{path}: skipped {strays:,} readings whose times are months away from the others.")
         if remarks.heading_column and HEADING in self.topics:
             self._convention = find_convention(remarks.heading_column, self._readings([FIX, POSITION, HEADING]), path)
             self.notes.append(f"Taking the {remarks.heading_column.split('_')[0]} as {self._convention.words}.")

@@ -73,7 +73,7 @@ class _Format:
             if match[1] != "WGS84":
                 raise InputError(f"{self._path}: its positions are in the {match[1]} datum. Write them in WGS84.")
             if match[2] == "geodetic":
-                self._note("The heights are above the sea, and stay so. ROS counts them from the ellipsoid.")
+                self._note("The heights are above sea level, and are not converted. ROS expects ellipsoidal heights.")
 
     def _note(self, text: str) -> None:
         if text not in self._remarks.notes:

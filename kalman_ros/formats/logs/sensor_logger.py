@@ -36,7 +36,7 @@ def is_sensor_logger(export: Export) -> bool:
 def read_sensor_logger(export: Export, remarks: Remarks) -> Iterator[Reading]:
     location, gyro = _first_choice(export, _LOCATIONS), _first_choice(export, _GYROS)
     if not (location or gyro):
-        raise InputError(f"{export.path}: this export of Sensor Logger has no readings of Location or Gyroscope.")
+        raise InputError(f"{export.path}: this Sensor Logger export has no readings of Location or Gyroscope.")
     accelerations = _first_choice(export, _ACCELERATIONS) if gyro else []
     is_inverted = _is_inverted(export)
     if accelerations and is_inverted is None:

@@ -54,7 +54,7 @@ def _load(path: Path, remarks: Remarks) -> dict[str, dict[str, Any]]:
         with path.open("rb") as file, redirect_stdout(io.StringIO()):  # pyulog prints its warnings
             log = pyulog.ULog(file, [_IMU, *_RECEIVERS])
     except Exception as error:  # pyulog raises whatever the damaged bytes cause
-        raise InputError(f"{path}: this ULog is damaged or cut short ({str(error)[:100]}).") from None
+        raise InputError(f"{path}: this ULog is damaged or truncated ({str(error)[:100]}).") from None
     if log.file_corruption:
         remarks.warnings.append("it is damaged. Using the messages that can be read.")
     return {topic.name: topic.data for topic in sorted(log.data_list, key=lambda topic: -topic.multi_id)}

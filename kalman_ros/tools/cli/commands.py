@@ -39,16 +39,16 @@ def _recording(arguments: Namespace, path: Path) -> Iterator["Recording"]:
         else:
             recording = recording_without(bag, arguments.truth, values, source)
         for note in recording.notes:
-            say(printable(note), aside=getattr(arguments, "json", False))
+            say(printable(note), to_stderr=getattr(arguments, "json", False))
         yield recording
 
 
 def _explain_folder(output: Path, endings: Sequence[str]) -> None:
     if output.suffix[1:2].isalpha() and output.suffix.lower() not in endings:
         say(
-            f"note: {output} will be a ROS 2 bag folder, since {output.suffix} is not an ending that is written here. "
+            f"note: {output} will be a ROS 2 bag folder, since {output.suffix} is not a supported file extension. "
             f"For a single file, use {', '.join(endings)}.",
-            aside=True,
+            to_stderr=True,
         )
 
 
@@ -135,7 +135,7 @@ def _check(arguments: Namespace) -> int:
         results = [checked(None, [*findings, *map(Finding, check_calibration_file(arguments.config, arguments.set))])]
     errors = [result["error"] for result in results if "error" in result]
     for error in errors:
-        say(f"kalman-ros: {error}", aside=True)
+        say(f"kalman-ros: {error}", to_stderr=True)
     if arguments.json:
         say(json.dumps(results))
     elif len(results) > 1:
@@ -148,7 +148,7 @@ def _check(arguments: Namespace) -> int:
 
 
 def _check_one(arguments: Namespace, path: Path, of_parameters: Sequence["Finding"]) -> dict[str, Any]:
-    """Check a bag in this process, with its progress and the choice of its topics on show."""
+    """Check a bag in this process, and show its progress and the choice of its topics."""
     from kalman_ros.tools.check import check_recording
     from kalman_ros.tools.check_bags import checked, unchecked
 

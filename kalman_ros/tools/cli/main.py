@@ -217,7 +217,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         return COMMANDS[arguments.command](arguments)
     except InputError as error:
-        say(f"kalman-ros: {error}", aside=True)
+        say(f"kalman-ros: {error}", to_stderr=True)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -1,4 +1,4 @@
-"""What a replay or a check found, for people."""
+"""The printed summaries of `replay` and `check`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -37,9 +37,10 @@ def _lines(finding: Mapping[str, Any], fault_mark: str) -> str:
 def check_summary(result: Mapping[str, Any]) -> str:
     lines = [_lines(finding, "- ") for finding in result["findings"]]
     if result["faults"]:
-        return "\n".join([f"Found {len(result['faults'])}:", *lines])
+        count = len(result["faults"])
+        return "\n".join([f"Found {count} {'fault' if count == 1 else 'faults'}:", *lines])
     has_brief = any(finding["severity"] == "brief" for finding in result["findings"])
-    return "\n".join([*lines, "Found nothing wrong" + (", apart from brief trouble." if has_brief else ".")])
+    return "\n".join([*lines, "Found nothing wrong" + (", apart from brief problems." if has_brief else ".")])
 
 
 def checks_summary(results: Sequence[Mapping[str, Any]]) -> str:

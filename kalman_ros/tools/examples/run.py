@@ -31,7 +31,8 @@ def _building() -> str:
     ]
     table = text_table(["measurement", "gain", "estimate", "variance"], rows)
     return (
-        f"The height of a building, truly {textbook.BUILDING_HEIGHT:.0f} m, from a first guess of 60 ± 15 m.\n\n{table}"
+        f"The height of a building (true value {textbook.BUILDING_HEIGHT:.0f} m), "
+        f"from an initial guess of 60 ± 15 m.\n\n{table}"
     )
 
 
@@ -81,7 +82,7 @@ def _growth() -> str:
     table = text_table(
         ["filter", "RMSE"], [[name, f"{error:.2f}"] for name, error in growth_errors(_GROWTH_RUNS).items()]
     )
-    return f"A belief with two peaks, over {_GROWTH_RUNS} seeded runs of {STEPS} steps.\n\n{table}"
+    return f"A bimodal distribution, over {_GROWTH_RUNS} seeded runs of {STEPS} steps.\n\n{table}"
 
 
 _TEXTS: dict[str, Callable[[], str]] = {

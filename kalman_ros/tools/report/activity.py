@@ -9,7 +9,7 @@ from kalman_ros.sensors.records import FUSED, Record
 from kalman_ros.tools.check import WILDEST_RATIO
 from kalman_ros.tools.report.spans import Span, joined
 
-TRUSTED, SET_ASIDE, SILENT = "trusted", "excluded", "silent"
+TRUSTED, EXCLUDED, SILENT = "trusted", "excluded", "silent"
 _WARNED, _PARTLY = "fused with a warning", "partly excluded"
 _LEAST_SILENCE = 2.0  # s
 _MISSED_MESSAGES = 3  # in a row, before a slow sensor counts as silent
@@ -17,7 +17,7 @@ _MISSED_MESSAGES = 3  # in a row, before a slow sensor counts as silent
 
 @dataclass(slots=True)
 class Second:
-    """What became of the messages that arrived in one second."""
+    """What happened to the messages that arrived in one second."""
 
     first: float
     last: float
@@ -25,7 +25,7 @@ class Second:
     reasons: dict[str, int] = field(default_factory=dict)
     """How many were excluded, by the code of the problem."""
     warnings: frozenset[str] = frozenset()
-    """The codes that came with messages which were fused all the same, wholly or in part."""
+    """The codes that came with messages which were still fused, wholly or in part."""
     compared: int = 0
     ratio_sum: float = 0.0
 
@@ -49,8 +49,8 @@ class Activity:
         self._drive = drive
         self.seconds = [item for _, item in sorted(seconds.items()) if item.fused or item.reasons.keys() - harmless]
         self.interval = median([after.first - before.last for before, after in pairwise(self.seconds)] or [0.0])
-        self.spans: dict[str, list[Span]] = {state: [] for state in (TRUSTED, _WARNED, _PARTLY, SILENT, SET_ASIDE)}
-        self.shares = {TRUSTED: 0.0, SET_ASIDE: 0.0, SILENT: 0.0}
+        self.spans: dict[str, list[Span]] = {state: [] for state in (TRUSTED, _WARNED, _PARTLY, SILENT, EXCLUDED)}
+        self.shares = {TRUSTED: 0.0, EXCLUDED: 0.0, SILENT: 0.0}
         """Of the drive's time."""
         starts = [*(second.first for second in self.seconds), drive[1]]
         silence = max(_LEAST_SILENCE, _MISSED_MESSAGES * self.interval)
@@ -62,7 +62,7 @@ class Activity:
                 until = second.last + self.interval
             reasons = {code: count for code, count in second.reasons.items() if code not in harmless}
             if reasons:
-                state = _PARTLY if second.fused else SET_ASIDE
+                state = _PARTLY if second.fused else EXCLUDED
             else:
                 state = _WARNED if second.warnings.difference(harmless) else TRUSTED
             self.spans[state].append((second.first, until))
@@ -80,7 +80,7 @@ class Activity:
     def _count(self, span: Span, fused: int, reasons: Mapping[str, int]) -> None:
         used = fused / (fused + sum(reasons.values()))
         self.shares[TRUSTED] += used * self._share(span)
-        self.shares[SET_ASIDE] += (1 - used) * self._share(span)
+        self.shares[EXCLUDED] += (1 - used) * self._share(span)
 
     @property
     def mean_ratio(self) -> float | None:

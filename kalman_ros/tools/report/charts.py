@@ -13,7 +13,7 @@ from kalman_ros.tools.report.units import unit_of
 from kalman_ros.tools.score_tables import label_of
 from kalman_ros.tools.scoring import BAND_95, Errors, Scorer, position_errors
 
-# A compass has its own zero and an odometry its own origin, so these readings are not the states'.
+# A compass has its own zero and an odometry its own origin, so these readings cannot be plotted with the states.
 _OWN_ZERO = ("x", "y", "yaw")
 
 
@@ -62,9 +62,9 @@ def state_charts(trace: Trace) -> Iterator[Chart]:
 
 
 def sensor_charts(sensor: SensorTrace, trace: Trace) -> Iterator[Chart]:
-    for quantity, residuals in sensor.residuals.items():
+    for quantity, innovations in sensor.innovations.items():
         band = Curve("expected, 95%", "band", sensor.expected[quantity], BAND_95)
-        yield Chart(f"innovation of {quantity}", unit_of(quantity), [band, *_by_verdict("innovation", residuals)])
+        yield Chart(f"innovation of {quantity}", unit_of(quantity), [band, *_by_verdict("innovation", innovations)])
     for quantity, readings in sensor.readings.items():
         is_on_path = quantity in ("x", "y") and sensor.is_in_map and trace.path
         if _state_of(quantity, trace) is None and not is_on_path:
@@ -73,7 +73,7 @@ def sensor_charts(sensor: SensorTrace, trace: Trace) -> Iterator[Chart]:
         yield Chart("test ratio", "ratio", _by_verdict("message", sensor.ratios), is_logarithmic=True)
         yield Chart("gain", "ratio", [Curve(quantity, "dots", gains) for quantity, gains in sensor.gains.items()])
     if sensor.lags:
-        timing = [Curve("since the last message", "dots", sensor.intervals), Curve("lag", "dots", sensor.lags)]
+        timing = [Curve("time since the last message", "dots", sensor.intervals), Curve("lag", "dots", sensor.lags)]
         yield Chart("timing", "s", timing)
 
 
@@ -94,11 +94,11 @@ def error_charts(scorer: Scorer, others: Sequence[OtherRun]) -> Iterator[Chart]:
         *([Curve("raw GPS", "dots", _series(gps.times, gps.distances))] if gps else []),
         Curve("estimate", "line", _series(estimate.times, estimate.distances)),
     ]
-    yield Chart("error of the position", "m", curves)
-    if others:  # apart, since another run's errors may be far larger
+    yield Chart("position error", "m", curves)
+    if others:  # a separate plot, since another run's errors may be far larger
         compared = [_other_curve(run, position_errors(run.trajectory, truth)) for run in others]
         yield Chart("error of each run", "m", [*compared, curves[-1]])
     for axis, errors in scorer.of_axes().items():
-        claimed = Curve("reported 95% bound", "band", _series(errors.times, errors.stddevs), BAND_95)
+        reported = Curve("reported 95% bound", "band", _series(errors.times, errors.stddevs), BAND_95)
         actual = Curve("estimate", "line", _series(errors.times, errors.errors))
-        yield Chart(f"error of the {axis}", errors.unit, [claimed, actual])
+        yield Chart(f"{axis} error", errors.unit, [reported, actual])

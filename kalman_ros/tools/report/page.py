@@ -1,4 +1,4 @@
-"""The report as one HTML file, which needs nothing else and asks for nothing."""
+"""The report as one HTML file, which is self-contained and makes no network requests."""
 
 import base64
 import gzip
@@ -57,7 +57,7 @@ def write_report(path: Path, inputs: Sequence[Path], recording: Recording, trace
         sensors=results.summary["sensors"],
         style=_beside("page.css.j2"),
         script=script,
-        # Packed, since the plotly.js of Debian and Ubuntu would alone take 8.7 MB.
+        # Compressed, since the plotly.js of Debian and Ubuntu would alone take 8.7 MB.
         library=base64.b64encode(gzip.compress(library, compresslevel=1, mtime=0)).decode(),
         digests=[base64.b64encode(hashlib.sha256(code).digest()).decode() for code in (library, script.encode())],
     )

@@ -17,7 +17,7 @@ from kalman_ros.tools.score_tables import label_of
 
 # Of the page's 10 MB, plotly.js takes up to 3.3. A number takes up to 12 bytes, and most take 8.
 _CHART_NUMBERS = 300_000
-_MOST_PLACES = 12_000
+_MOST_POSITIONS = 12_000
 _MOST_SPANS = 8000
 _MOST_IN_A_CURVE = 3000  # a browser draws more dots than this slowly
 _LEAST_IN_A_CURVE = 16
@@ -30,17 +30,17 @@ def _times(times: Array | Sequence[float], start: float) -> list[float]:
 
 def _rounded(values: Array) -> list[float]:
     """Keep enough digits to tell the values apart, however far from zero they all are."""
-    spread, size = (float(np.ptp(values)), float(np.abs(values).max())) if len(values) else (0.0, 0.0)
-    digits = _DIGITS + (min(round(math.log10(size / spread)), 6) if 0 < spread < size else 0)
+    extent, size = (float(np.ptp(values)), float(np.abs(values).max())) if len(values) else (0.0, 0.0)
+    digits = _DIGITS + (min(round(math.log10(size / extent)), 6) if 0 < extent < size else 0)
     return [float(f"{value:.{digits}g}") for value in values.tolist()]
 
 
 def _curve(curve: Curve, most: int, start: float) -> dict[str, Any]:
     times, *columns = curve.series.rows(most).T
     columns[-1] = columns[-1] * curve.factor
-    if curve.style == "estimate" and len(times):  # a long way must not cost the centimetres
+    if curve.style == "estimate" and len(times):  # keep millimetres, however large the range is
         values = _rounded(columns[0]) if np.ptp(columns[0]) < 100 else columns[0].round(3).tolist()
-        drawn = {"y": values, "reach": _rounded(columns[1])}
+        drawn = {"y": values, "halfWidth": _rounded(columns[1])}
     else:
         drawn = {"y": _rounded(columns[0])}
     return {"name": curve.name, "style": curve.style, "t": _times(times, start), **drawn}
@@ -81,31 +81,31 @@ def path_payload(
     if not trace.path:
         return None
 
-    def places(name: str, style: str, rows: Array) -> dict[str, Any]:
+    def path_curve(name: str, style: str, rows: Array) -> dict[str, Any]:
         x, y = rows[:, 1:3].round(3).T.tolist()
         return {"name": name, "style": style, "t": _times(rows[:, 0], start), "x": x, "y": y}
 
     curves = []
     if track is not None:
         along = thin(np.column_stack([np.arange(len(track)), track]), MOST_KEPT // 2)
-        curves.append({**places("track", "track", along), "t": None})
+        curves.append({**path_curve("track", "track", along), "t": None})
     fixes = [
         (name, fused, series)
         for name, sensor in trace.sensors.items()
-        for fused, series in sorted(sensor.places.items(), reverse=True)
+        for fused, series in sorted(sensor.positions.items(), reverse=True)
         if sensor.is_in_map
     ]
     for name, fused, series in fixes:
-        rows = series.rows(min(_MOST_PLACES // len(fixes), _MOST_IN_A_CURVE))
+        rows = series.rows(min(_MOST_POSITIONS // len(fixes), _MOST_IN_A_CURVE))
         label = (name, "dots") if fused else (f"{name}, excluded", "crosses")
-        curves.append(places(*label, rows[rows[:, 0] >= trace.map_since]))
+        curves.append(path_curve(*label, rows[rows[:, 0] >= trace.map_since]))
     for run in others:
         times, positions = run.trajectory.times, run.trajectory.positions
-        most = max(min(_MOST_PLACES // len(others), _MOST_IN_A_CURVE), _LEAST_IN_A_CURVE)
+        most = max(min(_MOST_POSITIONS // len(others), _MOST_IN_A_CURVE), _LEAST_IN_A_CURVE)
         rows = thin(np.column_stack([times, positions.real, positions.imag]), most)
-        curves.append(places(label_of(run.name), "other", rows))
+        curves.append(path_curve(label_of(run.name), "other", rows))
     if truth is not None:
-        curves.append(places("truth", "truth", thin(truth, MOST_KEPT // 2)))
+        curves.append(path_curve("ground truth", "truth", thin(truth, MOST_KEPT // 2)))
     rows = trace.path.rows()
     xx, xy, yy = (_rounded(column) for column in CHI_SQUARE_95 * rows[:, 3:].T)
-    return {"others": curves, "estimate": {**places("estimate", "line", rows), "xx": xx, "xy": xy, "yy": yy}}
+    return {"others": curves, "estimate": {**path_curve("estimate", "line", rows), "xx": xx, "xy": xy, "yy": yy}}

@@ -15,7 +15,7 @@ from kalman_ros.tools.report.spans import Span
 from kalman_ros.tools.report.thinning import Series
 
 _BATCH = 1024  # estimates that wait to be split by state, which is quicker for many at once
-_PLACES = {"x", "y", "position"}
+_POSITIONS = {"x", "y", "position"}
 
 
 class SensorTrace:
@@ -24,19 +24,19 @@ class SensorTrace:
     def __init__(self, is_gps: bool) -> None:
         self.seconds: dict[int, Second] = {}
         self.readings: dict[str, dict[bool, Series]] = defaultdict(partial(defaultdict, Series))
-        self.residuals: dict[str, dict[bool, Series]] = defaultdict(partial(defaultdict, Series))
+        self.innovations: dict[str, dict[bool, Series]] = defaultdict(partial(defaultdict, Series))
         self.expected: dict[str, Series] = defaultdict(Series)
-        """The standard deviation that the filter expected of each residual."""
+        """The standard deviation that the filter predicted for each innovation."""
         self.gains: dict[str, Series] = defaultdict(Series)
         self.ratios: dict[bool, Series] = defaultdict(Series)
-        self.places: dict[bool, Series] = defaultdict(partial(Series, 2))
+        self.positions: dict[bool, Series] = defaultdict(partial(Series, 2))
         self.lags, self.intervals = Series(), Series()
         self._is_gps, self._last_arrival = is_gps, -math.inf
 
     @property
     def is_in_map(self) -> bool:
-        """Whether its x and y are places in the map, and not in a frame of its own."""
-        return self._is_gps or bool(_PLACES & self.residuals.keys())
+        """Whether its x and y are positions in the map, and not in a frame of its own."""
+        return self._is_gps or bool(_POSITIONS & self.innovations.keys())
 
     def add(self, record: Record) -> None:
         time, arrival, fused, readings = record.time, record.arrival, record.verdict == FUSED, record.readings
@@ -44,15 +44,15 @@ class SensorTrace:
             second = self.seconds[int(arrival)] = Second(arrival, arrival)
         second.add(record)
         self.lags.add(arrival, record.lag)
-        if arrival >= self._last_arrival:  # a refused message may overtake those that wait to be fused
+        if arrival >= self._last_arrival:  # a rejected message may overtake those that wait to be fused
             self.intervals.add(arrival, arrival - self._last_arrival)  # infinite at first, which a series drops
             self._last_arrival = arrival
         for quantity, (value, _) in readings.items():
             self.readings[quantity][fused].add(time, value)
         if "x" in readings and "y" in readings:
-            self.places[fused].add(time, readings["x"][0], readings["y"][0])
+            self.positions[fused].add(time, readings["x"][0], readings["y"][0])
         for part in record.parts:
-            self.residuals[part.quantity][fused].add(time, part.residual)
+            self.innovations[part.quantity][fused].add(time, part.residual)
             self.expected[part.quantity].add(time, math.sqrt(max(part.variance, 0.0)))
             self.gains[part.quantity].add(time, part.gain)
         if record.parts:
@@ -64,9 +64,9 @@ class Trace:
         self._recording, self._is_train = recording, recording.config.model == "train"
         self.sensors = {name: SensorTrace(sensor.type == "gps") for name, sensor in recording.config.sensors.items()}
         self.path = Series(5, watched=3)
-        """Time, x, y and their covariance as xx, xy, yy. Empty for a model that has no place in the plane."""
+        """Time, x, y and their covariance as xx, xy, yy. Empty for a model that has no position in the plane."""
         self.map_since = -math.inf
-        """When the datum last moved. Earlier places were on another map."""
+        """When the datum last moved. Earlier positions were on another map."""
         self.statuses: dict[str, list[Span]] = defaultdict(list)
         self.last: Estimate | None = None
         self._states: dict[str, Series] = defaultdict(partial(Series, 2))

@@ -1,6 +1,6 @@
 """The unit of a state or a quantity, from the ending of its name."""
 
-UNKNOWN = "its own unit"
+UNKNOWN = "unknown unit"
 _WORDS = {
     "m": "position height altitude alt depth range distance east north up antenna axle",
     "m/s": "speed velocity vx vy vz slip",

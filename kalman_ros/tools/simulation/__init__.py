@@ -1,1 +1,1 @@
-"""Seeded drives with their truth, and faults to inject. Its physics shares no code with the filter's models."""
+"""Seeded drives with their ground truth, and faults to inject. Its physics shares no code with the filter's models."""

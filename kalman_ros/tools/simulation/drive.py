@@ -86,15 +86,19 @@ class _Sensors:
     def imu(self, now: float) -> Sent:
         scenario, world = self._scenario, self._world
         rate = world.yaw_rate + scenario.gyro_bias + self._gauss(0.0, scenario.gyro_noise)
-        felt = world.acceleration + world.jolt + 1j * world.yaw_rate * world.velocity + self._white(0.1)
-        spin, force = (self._to_imu @ ((0.0, felt.real), (0.0, felt.imag), (rate, 9.81))).T.tolist()
-        of_orientation, of_spin, of_force = self._imu_covariances
+        specific_force = world.acceleration + world.jolt + 1j * world.yaw_rate * world.velocity + self._white(0.1)
+        angular_rate, force = (
+            self._to_imu @ ((0.0, specific_force.real), (0.0, specific_force.imag), (rate, 9.81))
+        ).T.tolist()
+        of_orientation, of_angular_rate, of_force = self._imu_covariances
         if scenario.compass_offset is None:
             orientation, of_orientation = _NO_ROTATION, (-1.0, *[0.0] * 8)
         else:
             yaw = world.heading + scenario.compass_offset + self._gauss(0.0, 0.02)
             orientation = compose(yaw_to_quaternion(yaw), self._imu_turn)
-        message = Imu(now, "imu_link", orientation, of_orientation, tuple(spin), of_spin, tuple(force), of_force)
+        message = Imu(
+            now, "imu_link", orientation, of_orientation, tuple(angular_rate), of_angular_rate, tuple(force), of_force
+        )
         return Sent(now, IMU, kinds.IMU, message)
 
     def gps(self, now: float) -> Sent:

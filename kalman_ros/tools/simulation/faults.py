@@ -96,7 +96,7 @@ def _reset_odometry() -> Spoiler:
     return _each(ODOM, spoil, (0, math.inf))()
 
 
-def _leap_clock(sent: Sent, since: float) -> Iterable[Sent]:
+def _jump_clock(sent: Sent, since: float) -> Iterable[Sent]:
     if since < 0:
         return [sent]
     return [later._replace(arrival=later.arrival + 3 * 3600) for later in _restamp(3 * 3600)(sent, since)]
@@ -143,7 +143,7 @@ FAULTS = {
     "all-other-clock": Fault("everything stamped a day behind", _each(None, _restamp(-86400))),
     "future-stamp": Fault("one fix stamped an hour ahead", _each(GPS, _restamp(3600), (-0.05, 0.05))),
     "clock-back": Fault("every stamp jumps back a minute", _each(None, _restamp(-60), (0, math.inf))),
-    "clock-forward": Fault("the clock jumps three hours on", lambda: _leap_clock),
+    "clock-forward": Fault("the clock jumps forward three hours", lambda: _jump_clock),
     "gps-spike": Fault("one fix 80 m off", _each(GPS, _north(80), (-0.05, 0.05))),
     "gps-jump": Fault("fixes 80 m off for 10 s", _each(GPS, _north(80), (0, 10))),
     "wrong-first-fixes": Fault("fixes 200 m off until the onset", _each(GPS, _north(200), (-math.inf, 0))),
@@ -156,7 +156,7 @@ FAULTS = {
         ),
     ),
     "parked": Fault(
-        "parked from the onset on, with a biased gyro and wandering fixes",
+        "parked from the onset, with a biased gyro and drifting fixes",
         scenario=lambda scenario, at: replace(
             scenario, legs=(Leg(at, 2.0, 0.05), Leg(1e9, 0.0)), imu_rate=100.0, gyro_bias=0.02, gps_drift=2.0
         ),
@@ -169,7 +169,7 @@ FAULTS = {
         "commands go to a robot that is stuck for 10 s",
         scenario=lambda scenario, at: replace(scenario, blocked=(at, at + 10)),
     ),
-    "commands-stop": Fault("no commands from the onset on", _each("cmd_vel", _drop, (0, math.inf))),
+    "commands-stop": Fault("no commands after the onset", _each("cmd_vel", _drop, (0, math.inf))),
     "gyro-sign": Fault("a gyro that turns the wrong way", _each(IMU, _gyro_times(-1)), _GYRO),
     "gyro-degrees": Fault("a gyro in degrees per second", _each(IMU, _gyro_times(180 / math.pi)), _GYRO),
     "speed-factor": Fault("wheel speed in km/h", scenario=_with(wheel_scale=3.6)),

@@ -57,10 +57,10 @@ class _Sensors:
 
     def imu(self, now: float) -> Sent:
         scenario, world = self._scenario, self._world
-        spin = self._noisy(self._to_imu.point(world.spin), scenario.gyro_noise, self._gyro_bias)
-        felt = self._to_imu.point(world.specific_force(scenario.imu_offset))
-        force = self._noisy(felt, scenario.accelerometer_noise, self._force_bias)
-        of_orientation, of_spin, of_force = self._imu_covariances
+        angular_rate = self._noisy(self._to_imu.point(world.angular_rate), scenario.gyro_noise, self._gyro_bias)
+        specific_force = self._to_imu.point(world.specific_force(scenario.imu_offset))
+        force = self._noisy(specific_force, scenario.accelerometer_noise, self._force_bias)
+        of_orientation, of_angular_rate, of_force = self._imu_covariances
         if scenario.compass_offset is None:
             orientation, of_orientation = SPATIAL_ORIGIN.orientation, (-1.0, *[0.0] * 8)
         else:
@@ -68,14 +68,17 @@ class _Sensors:
             turn = yaw_to_quaternion(scenario.compass_offset)
             orientation = compose(turn, error, world.pose.orientation, self.imu_turn)
         return Sent(
-            now, IMU, kinds.IMU, Imu(now, "imu_link", orientation, of_orientation, spin, of_spin, force, of_force)
+            now,
+            IMU,
+            kinds.IMU,
+            Imu(now, "imu_link", orientation, of_orientation, angular_rate, of_angular_rate, force, of_force),
         )
 
     def odometry(self, now: float) -> Sent:
         """Wheels know nothing of hills, so their pose stays in a plane."""
         scenario, world, dt = self._scenario, self._world, 1 / self._scenario.odometry_rate
         speed = world.body_velocity[0] * scenario.wheel_scale + _SPIN * within(scenario.wheels_spin, world.time)
-        turn = world.spin[2]
+        turn = world.angular_rate[2]
         if speed:  # encoders that stand still count nothing
             speed, turn = self._gauss(speed, scenario.speed_noise), self._gauss(turn, scenario.wheel_turn_noise)
         x, y, yaw = self._odometry = self._odometry.then(PlanarPose(*rotate(speed * dt, 0.0, turn * dt / 2), turn * dt))

@@ -47,7 +47,7 @@ class SpatialWorld:
         self.pose = self._carried.then(now)
         # transforms3d takes the angle from an arc cosine, which loses the small turn of one step.
         turn = to_rotation_vector(compose(conjugate(before.orientation), after.orientation))
-        self.spin = tuple(angle / (2 * self._dt) for angle in turn)
+        self.angular_rate = tuple(angle / (2 * self._dt) for angle in turn)
         self.body_velocity = _in_body(now, self._velocity((0.0, 0.0, 0.0)))
 
     def _velocity(self, lever: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""What the filter has learned, as the parameters that say the same."""
+"""The estimated calibration, expressed as parameters."""
 
 import math
 
@@ -7,12 +7,12 @@ from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.warm_start import factor_name
 from kalman_ros.maths import wrap
 
-_CLEAR = 2.0  # standard deviations from where it started
+_SIGMAS = 2.0  # standard deviations from the initial value
 _SCALED_BY = {"speed": "scale", "vx": "scale", "yaw_rate": "yaw_rate_scale"}
 
 
 def as_parameters(estimator: Estimator, last: Estimate, is_slow: bool) -> dict[str, float]:
-    """Return those that differ clearly from the given ones, with any unit or sign that was mended on the way."""
+    """Return the parameters that differ significantly from the given ones, with any corrected unit or sign."""
     learned, result = dict(estimator.learned()), dict[str, float]()
     unsupported = estimator.unobserved() | estimator.unreliable()
     # A gyro's bias changes with each power-up, but most of it stays, and the parameter only says where to start.
@@ -26,15 +26,15 @@ def as_parameters(estimator: Estimator, last: Estimate, is_slow: bool) -> dict[s
     }
     for name, sensor in estimator.config.sensors.items():
 
-        def clear(state: str, start: float, name: str = name) -> float:
+        def significant(state: str, start: float, name: str = name) -> float:
             value, stddev = learned.get(f"{name}_{state}", (start, 0.0))
             # Slow samples of a turn miss most of it, and what is learned from them is not the sensor's calibration.
-            return value if abs(value - start) > _CLEAR * stddev and not (is_slow and "yaw_rate" in state) else start
+            return value if abs(value - start) > _SIGMAS * stddev and not (is_slow and "yaw_rate" in state) else start
 
-        found = {key: clear(key, getattr(sensor, key)) for key in ("lag", "yaw_rate_bias")}
+        found = {key: significant(key, getattr(sensor, key)) for key in ("lag", "yaw_rate_bias")}
         for key in ("scale", "yaw_rate_scale"):
-            found[key] = getattr(sensor, key) * factors.get(f"{name}_{key}", 1.0) * clear(key, 1.0)
-        if mounting := clear("mounting_yaw", 0.0):
+            found[key] = getattr(sensor, key) * factors.get(f"{name}_{key}", 1.0) * significant(key, 1.0)
+        if mounting := significant("mounting_yaw", 0.0):
             found["yaw_offset"] = wrap((sensor.yaw_offset or 0.0) + mounting)
         changed = {} if sensor.is_own else {key: value for key, value in found.items() if value != getattr(sensor, key)}
         result |= {f"sensors.{name}.{key}": float(f"{value:.5g}") for key, value in changed.items()}

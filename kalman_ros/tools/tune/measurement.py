@@ -43,7 +43,7 @@ def measure(trials: Trials, changes: Mapping[str, Any]) -> Measured:
     recording = trials.with_changes(changes)
     last, scorer = trials.replay_fitted_part(recording, add)
     if last is None or not series:
-        raise InputError(f"{recording.bag.path}: no measurement could be used. kalman-ros check says why.")
+        raise InputError(f"{recording.bag.path}: no measurement could be used. Run kalman-ros check to see why.")
     is_slow = any(
         _is_slow(np.array(values[::2]))
         for (_, quantity), values in series.items()
@@ -54,17 +54,17 @@ def measure(trials: Trials, changes: Mapping[str, Any]) -> Measured:
         rows = {quantity: np.reshape(values, (-1, 2)) for (owner, quantity), values in series.items() if owner == name}
         rows = {quantity: table for quantity, table in rows.items() if len(table) >= _LEAST_READINGS}
         if not rows:
-            noise, reason = {}, f"it has under {_LEAST_READINGS} readings to fit"
+            noise, reason = {}, f"it has fewer than {_LEAST_READINGS} readings to fit"
         elif sensor.type == "gps":
             noise = _noise_of_fixes(scorer) if scorer and scorer.gps == name else {}
-            reason = "only --truth shows the slow error of a receiver, and only of the first one"
+            reason = "GPS noise and drift can be fitted only with --truth, and only for the first receiver"
         else:
             noise = _noise_of_rates(rows, recording.estimator.channels[name].sensor.use, sensor.stddev)
-            reason = "it has no speed or yaw rate that is quick and unsmoothed enough to show its noise"
+            reason = "fitting needs a speed or yaw rate that has a high message rate and is not smoothed"
         if noise:
             measured.noise[name] = {f"sensors.{name}.{key}": value for key, value in noise.items()}
         else:
-            measured.kept.append(f"the noise of {name}: {reason}.")
+            measured.kept.append(f"Did not fit the noise of {name}: {reason}.")
     return measured
 
 

@@ -30,7 +30,7 @@ def tune(
     claim_outputs(outputs, inputs, force=force)
     selection = select(Trials(recording, (read_ground_truth(recording, truth), truth) if truth else None))
     fitted, comparison = selection.settings, _comparison(selection.before, selection.after)
-    kept = [f"Kept {reason}" for reason in selection.kept]
+    kept = selection.kept
     heading = [
         f"Fitted by kalman-ros tune to the first {FIT_SHARE:.0%} of {recording.bag.path.absolute().name}. On the rest:",
         *comparison.splitlines(),
@@ -60,13 +60,13 @@ def _save_calibration(recording: Recording, fitted: dict[str, Any]) -> str:
     fuse_all(keeper.estimator, recording.wiring, recording.arrivals("Learning"))
     if failure := keeper.save():
         return f"warning: {failure}"
-    return f"Wrote what was learned to {keeper.path}." if keeper.has_saved else f"Left {keeper.path} as it was."
+    return f"Wrote the calibration to {keeper.path}." if keeper.has_saved else f"Left {keeper.path} unchanged."
 
 
 def _comparison(before: Score, after: Score) -> str:
     scores = (before, after)
     rows = [
-        [f"log-likelihood of a reading of {sensor}", *(f"{score.likelihoods[sensor]:.3f}" for score in scores)]
+        [f"mean log-likelihood of {sensor}", *(f"{score.likelihoods[sensor]:.3f}" for score in scores)]
         for sensor in before.likelihoods
         if sensor in after.likelihoods
     ]

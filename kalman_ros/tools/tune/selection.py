@@ -11,7 +11,7 @@ from kalman_ros.tools.tune.trial import Score, Trials
 
 _LEAST_LIKELIHOOD_GAIN, _TOLERATED_LIKELIHOOD_LOSS = 0.05, 0.02  # in the log-likelihood of a reading
 _LEAST_RMSE_GAIN, _TOLERATED_RMSE_LOSS = 0.05, 0.01  # as shares of the RMSE
-_HONEST = 0.9  # the share of the ground truth that a 95% ellipse must hold
+_LEAST_COVERAGE = 0.9  # the share of the ground truth that a 95% ellipse must hold
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Selection:
 
     def refuse(self, settings: dict[str, Any], reason: str) -> None:
         tried = " and ".join(f"{key}: {value}" for key, value in settings.items())
-        self.kept.append(f"what was there in place of {tried}, since {reason}.")
+        self.kept.append(f"Did not set {tried}, since {reason}.")
 
 
 def select(trials: Trials) -> Selection:
@@ -45,7 +45,7 @@ def select(trials: Trials) -> Selection:
         if reason := harm(selection.after, score):
             selection.refuse(settings, reason)
         elif sensor is not None and not gains(selection.after, score, sensor):
-            selection.refuse(settings, "that gained too little")
+            selection.refuse(settings, "the improvement was too small")
         else:
             selection.take(settings, score)
     return selection
@@ -60,7 +60,7 @@ def _follow_advice(trials: Trials, selection: Selection) -> None:
         if (score := _try(trials, selection, settings)) is None:
             continue
         if faults[0] in score.faults or len(score.faults) > len(selection.after.faults):
-            selection.refuse(settings, "that did not cure the fault, or caused others")
+            selection.refuse(settings, "that did not fix the fault, or caused others")
         else:
             selection.take(settings, score)
 
@@ -75,14 +75,14 @@ def _try(trials: Trials, selection: Selection, settings: dict[str, Any]) -> Scor
 
 
 def harm(old: Score, new: Score) -> str:
-    """Return how the new settings are worse, or nothing. A ground truth has the last word, where there is one."""
+    """Return how the new settings are worse, or nothing. The ground truth decides, if there is one."""
     if new.faults.keys() - old.faults.keys():
         return "that caused a fault"
     if old.held_out and new.held_out:
         for before, after in ((old.held_out, new.held_out), (old.overall, new.overall)):
             if after["rmse"] > (1 + _TOLERATED_RMSE_LOSS) * before["rmse"]:
                 return "that made the error larger"
-            if after["inside_95"] < min(before["inside_95"], _HONEST):
+            if after["inside_95"] < min(before["inside_95"], _LEAST_COVERAGE):
                 return "that made the filter overconfident"
         return ""
     for sensor, before_mean in old.likelihoods.items():
@@ -95,5 +95,5 @@ def gains(old: Score, new: Score, sensor: str) -> bool:
     """Say whether a sensor's noise does clearly better on the part of the bag that it was not measured on."""
     if old.held_out and new.held_out:
         is_closer = new.held_out["rmse"] < (1 - _LEAST_RMSE_GAIN) * old.held_out["rmse"]
-        return is_closer or old.overall["inside_95"] < _HONEST <= new.overall["inside_95"]
+        return is_closer or old.overall["inside_95"] < _LEAST_COVERAGE <= new.overall["inside_95"]
     return new.likelihoods.get(sensor, -math.inf) >= old.likelihoods.get(sensor, math.inf) + _LEAST_LIKELIHOOD_GAIN
