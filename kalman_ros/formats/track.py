@@ -49,9 +49,11 @@ def read_track(path: Path) -> TrackPoints:
         if len(rows) > MAX_POINTS:
             raise _too_many(path)
         points, geographic = np.reshape(rows, (-1, 2)), table.geographic
+    count = len(points)
     points = points[np.diff(points, axis=0, prepend=np.nan).any(axis=1)]
     if len(points) < 2:
-        raise InputError(f"{path}: a track needs at least two different points.")
+        found = "" if count else " It has no point with both coordinates."
+        raise InputError(f"{path}: a track needs at least two different points.{found}")
     # Map programs export longitude and latitude under the names X and Y.
     if not geographic and np.ptp(points, axis=0).max() < 1 and np.abs(points).max() <= 180:
         raise InputError(f"{path}: x and y span less than a metre. If they are degrees, name them lon and lat.")

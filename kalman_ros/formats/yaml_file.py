@@ -46,8 +46,10 @@ def parse_yaml(text: str, source: str) -> object:
         cause = str(error.problem)
         if error.context and error.context_mark:
             cause += f", {error.context} from line {error.context_mark.line + 1}"
-        has_tab = "\t" in "".join(text.split("\n")[line : line + 1])
-        advice = "Indent with spaces, not tabs" if has_tab else "Check the indentation, brackets and quotes"
+        content = "".join(text.split("\n")[line : line + 1])
+        advice = "Indent with spaces, not tabs" if "\t" in content else "Check the indentation, brackets and quotes"
+        if content.startswith("```"):
+            advice = "Remove the ``` lines, which were copied from Markdown"
         raise InputError(f"{source}: line {line + 1}: not valid YAML: {cause}. {advice}.") from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):

@@ -121,6 +121,7 @@ def test_every_layout_is_read_and_3d_is_said_to_become_planar(convert, layout):
         ("{odom0: odom}", "odom0_config selects none"),
         (f"{{imu0: imu, imu0_config: {mask('roll')}}}", "none of its sensors can be used"),
         (f"{{frequency: often, {WHEELS}}}", "frequency must be a number"),
+        (f"{{world_frame: , {WHEELS}}}", "world_frame must be a name, but it has no value"),
     ],
 )
 def test_a_file_that_cannot_be_converted_says_why(convert, text, cause):

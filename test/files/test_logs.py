@@ -309,3 +309,8 @@ def test_a_log_over_the_limit_is_refused_by_its_size(tmp_path):
         file.truncate(detect.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1,000,000,000 bytes"):
         Log(tmp_path / "log")
+
+
+def test_a_log_whose_rows_are_all_bad_names_the_value_and_not_the_times(read):
+    with pytest.raises(InputError, match=r"no usable reading\. line 2: lon is '\(11.5\)'"):
+        read("t,lat,lon\n1,48.1,(11.5)\n")

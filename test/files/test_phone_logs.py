@@ -232,3 +232,15 @@ def test_gnss_logger_without_fixes_needs_nmea(tmp_path):
         Read(tmp_path / "log.txt", GNSS_HEADER + "Raw,1,2,3\n")
     pytest.importorskip("pynmea2")
     assert Read(tmp_path / "log.txt", GNSS_HEADER + SENTENCE).fixes[0][1] == 49.5
+
+
+def test_gnss_logger_saved_by_a_spreadsheet_asks_for_the_original(tmp_path):
+    text = f"# Fix,Provider,Latitude,Longitude,Altitude,Speed,Accuracy,(UTC)TimeInMs\nFix;gps;48;11;5;0;3;{NOON}000\n"
+    with pytest.raises(InputError, match="If a spreadsheet has saved this file"):
+        Read(tmp_path / "log.txt", text)
+
+
+def test_an_empty_file_of_phyphox_is_named_as_such(tmp_path):
+    files = {"Location.csv": '"Time (s)","Latitude (°)","Longitude (°)"\n', "meta/device.csv": "property,value\n"}
+    with pytest.raises(InputError, match=r"It holds Location.csv \(no rows\)"):
+        Read(write_export(tmp_path / "walk", files))

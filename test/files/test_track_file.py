@@ -83,6 +83,7 @@ def test_a_track_in_metres(read):
     ("content", "message"),
     [
         ("x,y\n1,2\n1,2", "two different points"),
+        ("x,y\n1,\n2,", "no point with both coordinates"),
         ("X,Y\n11.5,48.1\n11.6,48.2", "If they are degrees"),
         (geometry("MultiLineString", [[A, B], [C, B]]), "number 2 does not start where number 1 ends"),
         (geometry("LineString", [[37.7, -122.4], B]), "point 1, lat is -122.4 .* swapped"),

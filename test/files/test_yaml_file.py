@@ -81,3 +81,8 @@ def test_aliases_count_towards_the_limits(width, message):
 def test_a_file_from_windows(tmp_path):
     (tmp_path / "robot.yaml").write_bytes("track: Süd.csv\r\nrate: 1e1\r\n".encode("utf-16"))
     assert load_yaml(tmp_path / "robot.yaml") == {"track": "Süd.csv", "rate": 10.0}
+
+
+def test_a_markdown_fence_is_named_as_the_cause():
+    with pytest.raises(InputError, match=r"line 1: .* Remove the ``` lines"):
+        parse_yaml("```yaml\nrate: 10\n```\n", "robot.yaml")

@@ -65,7 +65,8 @@ class Section:
         return "navsat" in self.name or any(key in self.values for key in _NAVSAT_KEYS)
 
     def error(self, key: str, wanted: str) -> InputError:
-        return InputError(f"{self._path}: {self.label(key)} must be {wanted}, not {repr(self.values.get(key))[:60]}.")
+        found = "but it has no value" if (value := self.values.get(key)) is None else f"not {value!r:.60}"
+        return InputError(f"{self._path}: {self.label(key)} must be {wanted}, {found}.")
 
     def drop(self, key: str, reason: str) -> None:
         if key in self.values:

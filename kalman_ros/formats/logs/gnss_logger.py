@@ -94,7 +94,8 @@ def read_gnss_logger(lines: Iterable[str], again: Iterable[str], path: Path, rem
     if not (provider or gyro):
         raise InputError(
             f"{path}: this GNSS Logger file has no Fix rows that can be read, and raw measurements are not supported. "
-            "Turn on Location in the app, or process them with RTKLIB and give its .pos file."
+            "Turn on Location in the app, or process them with RTKLIB and give its .pos file. "
+            "If a spreadsheet has saved this file, use the original from the app."
         )
     used = [f"the fixes of the provider {provider.upper()}" if provider else None, gyro, accelerometer]
     others = ", ".join(sorted(kinds - {"Fix", gyro, accelerometer}))

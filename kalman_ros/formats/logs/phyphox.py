@@ -52,9 +52,14 @@ def read_phyphox(export: Export, remarks: Remarks) -> Iterator[Reading]:
                 raise InputError(f"{export.path}: both {files[kind]} and {name} hold the {kind}. Keep one.")
     kinds = [kind for kind in (_LOCATION, _GYRO) if kind in files]
     if not kinds:
+        held = [
+            name if export.has_rows(name) else f"{name} (no rows)"
+            for name in export.names
+            if name not in (_TIMES, _DEVICE)
+        ]
         raise InputError(
             f"{export.path}: this phyphox export has no readings of the location or the gyroscope. "
-            f"It holds {', '.join(name for name in export.names if name not in (_TIMES, _DEVICE)) or 'nothing else'}."
+            f"It holds {', '.join(held) or 'nothing else'}."
         )
     if _GYRO in files:
         kinds += next((choice for choice in ([_TOTAL], [_LINEAR, _GRAVITY]) if files.keys() >= set(choice)), [])

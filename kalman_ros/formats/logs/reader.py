@@ -62,7 +62,7 @@ class Log(Source):
                 f"{path}: its times are not between the years 1970 and 2038, which ROS time stamps require."
             )
         if not self.topics:
-            raise InputError(f"{path}: it holds no reading with a time. {remarks.first_cause}".strip())
+            raise InputError(f"{path}: it holds no usable reading. {remarks.first_cause}".strip())
         if are_spreadsheet_days(
             self.start_ns / 1e9, self.end_ns / 1e9, max(item.count for item in self.topics.values())
         ):
