@@ -18,7 +18,7 @@ from kalman_ros.tools.relative_error import delta_for, relative_errors, rms
 from kalman_ros.tools.trajectory import Trajectory, as_positions, residuals_after_fit
 
 START_UP = 10.0
-"""Seconds at the start of the truth that are left out, so that a filter can start."""
+"""Seconds at the start of the ground truth that are left out, so that a filter can start."""
 BAND_95 = 1.96
 """The standard deviations that hold 95% of one quantity."""
 _AXIS_STATES = {"height": "z", "roll": "roll", "pitch": "pitch"}
@@ -26,7 +26,7 @@ _AXIS_STATES = {"height": "z", "roll": "roll", "pitch": "pitch"}
 
 @dataclass(frozen=True)
 class Errors:
-    """Distances from the truth, at its own times for the estimate and at the fixes' for the GPS."""
+    """Distances from the ground truth, at its own times for the estimate and at the fixes' for the GPS."""
 
     times: Array
     distances: Array
@@ -74,7 +74,7 @@ def squared_deviations(estimate: Trajectory, truth: Trajectory) -> Array:
 
 
 def position_errors(estimate: Trajectory, truth: Trajectory) -> Errors:
-    """Compare at those of the truth's times for which the estimate has an answer. There must be some."""
+    """Compare at those of the ground truth's times for which the estimate has an answer. There must be some."""
     answered = estimate.covers(truth.times)
     truth = truth.rows(answered)
     estimate = estimate.at(truth.times)
@@ -136,7 +136,7 @@ class Scorer:
                     kept.extend((estimate.mean[state], estimate.covariance[state, state]))
 
     def truth_in_map(self) -> tuple[Array, Array]:
-        """Return the truth's times, and its x and y."""
+        """Return the ground truth's times, and its x and y."""
         truth = self._truth
         if not truth.geographic:
             return truth.times, truth.points
@@ -149,7 +149,7 @@ class Scorer:
         return times >= times[0] + (START_UP if times[-1] - times[0] > 2 * START_UP else 0.0)
 
     def truth_trajectory(self) -> Trajectory:
-        """Return the part of the truth that is scored."""
+        """Return the part of the ground truth that is scored."""
         times, points = self.truth_in_map()
         yaws = self._truth.yaws
         if yaws is not None and self._datum is not None:
@@ -172,7 +172,7 @@ class Scorer:
         return position_errors(estimate, truth)
 
     def figures_of(self, run: Trajectory) -> dict[str, float]:
-        """Score the positions of a run in our map, which must overlap the truth in time."""
+        """Score the positions of a run in our map, which must overlap the ground truth in time."""
         truth = self.truth_trajectory()
         errors, delta = position_errors(run, truth), delta_for(truth)
         truth = truth.rows(run.covers(truth.times))
@@ -185,7 +185,7 @@ class Scorer:
         }
 
     def gps_offsets(self) -> tuple[Array, Array]:
-        """Return the times of the fixes, and each fix minus the truth as x + iy."""
+        """Return the times of the fixes, and each fix minus the ground truth as x + iy."""
         truth = self.truth_trajectory()
         t, x, y = np.array(self._fixes).reshape(-1, 3).T
         kept = (truth.times[0] <= t) & (t <= truth.times[-1])
@@ -199,12 +199,12 @@ class Scorer:
         return Errors(times, np.abs(offsets)) if len(times) else None
 
     def at_times(self, wanted: Array) -> Errors:
-        """Return the estimate's errors at other times than the truth's."""
+        """Return the estimate's errors at other times than the ground truth's."""
         offsets = self._trajectory().at(wanted).positions - self.truth_trajectory().at(wanted).positions
         return Errors(wanted, np.abs(offsets))
 
     def of_axes(self) -> dict[str, AxisErrors]:
-        """Return the errors in yaw, height, roll and pitch, as far as both the estimate and the truth have them."""
+        """Return the errors in yaw, height, roll and pitch, where both the estimate and the ground truth have them."""
         estimate, times, found = self._trajectory(), self._truth.times, {}
         t, answered = estimate.times, estimate.covers(times)
         row = np.searchsorted(t, times, side="right") - 1

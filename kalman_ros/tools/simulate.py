@@ -18,7 +18,7 @@ def truth_beside(path: Path) -> Path:
 
 
 def write_drive(path: Path, scenario: Scenario, faults: Sequence[str] = (), seed: int = 0) -> Path:
-    """Write the bag, and return where its truth is. The truth stays out of the bag, where a filter could see it."""
+    """Write the bag, and return the path of its ground truth. That stays out of the bag, so no filter can see it."""
     datum = Datum(*with_faults(scenario, faults)[0].datum)
     truth_path = truth_beside(path)
     with atomic_output(truth_path) as draft, draft.open("w") as truth, BagWriter(path) as bag:

@@ -44,7 +44,7 @@ def find_convention(column: str, readings: Iterable[Reading], path: Path) -> Con
     (best, way), (second, _) = sorted(zip(agreements, ways, strict=True), reverse=True)[:2]
     if best > _AGREEMENT and best - second > _LEAD:
         return way
-    if name == "yaw" and (has_unit or largest <= math.tau + 0.01):  # as in ROS, and in a truth
+    if name == "yaw" and (has_unit or largest <= math.tau + 0.01):  # as in ROS, and in ground truth
         return ways[0]
     raise InputError(
         f"{path}: neither the column name nor the positions show the convention of the {name}. "
