@@ -7,10 +7,13 @@ from support.drives import scenario
 
 from kalman_ros import problems
 from kalman_ros.config.file import read_parameters
+from kalman_ros.formats.bags.reader import Bag
+from kalman_ros.tools.recording import Recording
 from kalman_ros.tools.simulate import write_drive
 from kalman_ros.tools.tune.advice import SET_TO_VALUE
+from kalman_ros.tools.tune.measurement import measure
 from kalman_ros.tools.tune.selection import gains, harm
-from kalman_ros.tools.tune.trial import Score
+from kalman_ros.tools.tune.trial import Score, Trials
 
 SPARSE = {"odometry_rate": 20.0, "imu_rate": 20.0, "gps_rate": 5.0, "duration": 60}
 
@@ -79,6 +82,14 @@ def test_tune_measures_the_true_noise_and_keeps_what_it_cannot_measure(kalman_ro
     assert "which was not fitted" in outcome.out
     assert "# White noise" in (tmp_path / "robot.yaml").read_text()
     assert kalman_ros("check", "-c", tmp_path / "robot.yaml").status == 0
+
+
+def test_tune_measures_the_noise_of_one_message_of_a_fast_imu(tmp_path):
+    rates = {"odometry_rate": 10.0, "imu_rate": 200.0, "gps_rate": 1.0, "command_rate": 0.0}
+    write_drive(tmp_path / "bag", scenario(**rates, gyro_noise=0.01, duration=8), ["zero-covariance"])
+    with Bag(tmp_path / "bag") as bag:
+        measured = measure(Trials(Recording(bag, {}), None), {})
+    assert measured.noise["imu"]["sensors.imu.stddev"][0] == pytest.approx(0.01, rel=0.15)
 
 
 def test_tune_leaves_the_noise_of_a_sound_robot_alone(kalman_ros, tmp_path):

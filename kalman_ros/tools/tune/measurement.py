@@ -41,6 +41,8 @@ def measure(trials: Trials, changes: Mapping[str, Any]) -> Measured:
             series[record.sensor, part.quantity].extend((record.time, part.measured))
 
     recording = trials.with_changes(changes)
+    for channel in recording.estimator.channels.values():
+        channel.sensor.averager = None  # `stddev` is the noise of one message, and not of a mean
     last, scorer = trials.replay_fitted_part(recording, add)
     if last is None or not series:
         raise InputError(f"{recording.bag.path}: no measurement could be used. Run kalman-ros check to see why.")
