@@ -321,7 +321,7 @@ class Estimator:
         """
         self.set_clock(now)
         self.advance(now, may_defer_fixes)
-        return self._estimate(self.timeline.state, now)
+        return self._estimate(self.timeline.output_state, now)
 
     def recall(self, time: float) -> Estimate | None:
         """Return the estimate for a time in the recent past, if it is still known."""

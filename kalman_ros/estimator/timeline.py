@@ -39,6 +39,7 @@ class Timeline:
         self._waiting: list[Event] = []
         self._done: deque[_Entry] = deque()
         self._serial, self._next_step = 0, (self.state, math.inf)
+        self._before_batch: State | None = None
         self._now = self.horizon = NEVER
         """Nothing older than this can be taken in any more."""
         self.on_step: Callable[[State], State] | None = None
@@ -75,7 +76,8 @@ class Timeline:
 
         With `may_defer_fixes`, a quick stream of coarse fixes may wait a little longer (see `_defers`).
         """
-        core, waiting, self._now, has_worked = self._core, self._waiting, now, False
+        core, waiting, first_state = self._core, self._waiting, self.state
+        self._now, self._before_batch = now, None
         while True:
             state = self.state
             if self._next_step[0] is not state:
@@ -84,7 +86,9 @@ class Timeline:
             is_event_due = bool(waiting) and waiting[0].time <= now
             if not (is_event_due or step <= now - TIMELINE.step_delay):
                 return
-            if may_defer_fixes and self._defers(step, has_worked):
+            if may_defer_fixes and self._defers(step, has_worked=state is not first_state):
+                if step <= now - TIMELINE.step_delay and len(state.bank) <= TIMELINE.large_bank:
+                    self._before_batch = first_state
                 return
             if is_event_due and waiting[0].time <= step + TIMELINE.step_tolerance:
                 event, status = waiting.pop(0), state.status
@@ -94,7 +98,6 @@ class Timeline:
             else:
                 self._done.append(_Entry(step + TIMELINE.step_tolerance, None, state))
                 self.state = core.predict(state, step)
-            has_worked = True
             self._thin()
             if self.on_step is not None:
                 self.state = self.on_step(self.state)
@@ -102,8 +105,9 @@ class Timeline:
     def _defers(self, step: float, has_worked: bool) -> bool:
         """Say whether to leave what is due to a later call. That changes when it takes effect, but not the result.
 
-        Coarse fixes wait for the next step, since one batch costs far less. With a large bank that batch would make one
-        long tick, so each call then runs a single event or step, and more only if they are overdue.
+        Coarse fixes wait for the next step, since one batch costs far less. The step itself follows in the next call,
+        which halves the longest tick. With a large bank even the batch is too long, so each call then runs a single
+        event or step, and more only if they are overdue.
         """
         state, waiting, now = self.state, self._waiting, self._now
         since_fix = state.time - state.fix_time
@@ -114,7 +118,14 @@ class Timeline:
         next_event = waiting[0].time if waiting else math.inf
         if len(state.bank) > TIMELINE.large_bank:
             return min(next_event, step) > now - (TIMELINE.overdue_time if has_worked else TIMELINE.step_delay)
-        return since_fix > 0 and next_event <= step + TIMELINE.step_tolerance and step > now - TIMELINE.step_delay
+        if next_event > step + TIMELINE.step_tolerance:
+            return has_worked and step > now - TIMELINE.overdue_time
+        return since_fix > 0 and step > now - TIMELINE.step_delay
+
+    @property
+    def output_state(self) -> State:
+        """The state to publish from. One that the next call will replace is not worth preparing an output for."""
+        return self._before_batch or self.state
 
     def forget_before(self, horizon: float) -> None:
         done = self._done

@@ -1,12 +1,15 @@
 """The live node fuses a quick stream of plain fixes in batches."""
 
 import math
+from collections import Counter
 
 import pytest
 from support.scenes import DATUM, LANES, Scene
 
 from kalman_ros.config.parse import parse_config
+from kalman_ros.estimator.core import Core
 from kalman_ros.estimator.estimator import Estimator
+from kalman_ros.estimator.output.planar import PlanarPredictor
 from kalman_ros.tools.playback import ticks
 
 
@@ -27,3 +30,28 @@ def test_it_only_delays_plain_fixes_and_loses_none(stddev, is_delayed):
     assert (apart > 0) == is_delayed
     assert apart < 0.5
     assert last == pytest.approx(prompt_last)
+
+
+def noting(calls, function):
+    def noted(*arguments):
+        calls.append(function.__name__)
+        return function(*arguments)
+
+    return noted
+
+
+def test_a_batch_of_fixes_and_its_step_take_a_tick_each_and_one_output_predictor(monkeypatch):
+    scene = Scene(LANES[:3], heading=2.0).odometry().imu().gps(1.0, every=2)
+    estimator = Estimator(parse_config({"datum": list(DATUM)}))
+    wiring = {name: [(name, kind)] for name, (_, kind) in scene.sensors.items()}
+    calls, work = [], []
+    for owner, name in ((Core, "observe"), (Core, "predict"), (PlanarPredictor, "__init__")):
+        monkeypatch.setattr(owner, name, noting(calls, getattr(owner, name)))
+    for tick in ticks(estimator, wiring, sorted(scene.sent, key=lambda sent: sent[1]), 50.0):
+        calls.clear()
+        estimator.estimate(tick / 1e9, may_defer_fixes=True)
+        work.append(frozenset(calls))
+    counts = Counter(work[700:])
+    assert counts[frozenset({"observe"})] > 10
+    assert sum(count for names, count in counts.items() if {"observe", "predict"} <= names) < 10
+    assert counts[frozenset({"predict", "__init__"})] > 10
