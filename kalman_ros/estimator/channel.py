@@ -13,6 +13,7 @@ from kalman_ros.estimator.timeline import Timeline
 from kalman_ros.formats.wire.decode import DecodeError, imu_motion
 from kalman_ros.formats.wire.messages import Imu, Message
 from kalman_ros.sensors.aid import NEVER
+from kalman_ros.sensors.averaging import ImuAverager
 from kalman_ros.sensors.base import Invalid, SensorModel
 from kalman_ros.sensors.records import FUSED, INVALID, LATE, REJECTED, Record
 from kalman_ros.tuning.estimator import CLOCK, HEALTH
@@ -55,35 +56,62 @@ class Channel:
     def receive(self, decode: Callable[[bytes], Any], data: bytes, arrival: float) -> None:
         if not self.sensor.settings.enabled:
             return
-        averager = self.sensor.averager
         try:
-            if averager is not None and not self._listeners and averager.absorb(arrival, *imu_motion(data)):
+            # Unless its record is wanted, a message of a fast IMU is decoded only if it ends a block.
+            averager = None if self._listeners else self.sensor.averager
+            if averager is not None and averager.add(data, arrival, *imu_motion(data)):
                 self.health.count_unseen()
                 return
             message = decode(data)
         except DecodeError:
             self._refuse(Record(self.sensor.name, arrival, self.sensor.configured), INVALID, "undecodable", {})
-        else:
+            return
+        if averager is None:
             self.take(message, arrival)
+        else:
+            self._read_block(averager, message, self._record_of(message, arrival))
 
     def take(self, message: Message, arrival: float) -> Record:
-        sensor, timeline, stamp = self.sensor, self._timeline, message.stamp
-        record, averager = Record(sensor.name, arrival, sensor.configured), sensor.averager
-        readings = record.readings
-        if stamp is not None:
-            record.lag = arrival - stamp
-        if sensor.min_interval and stamp is not None:
-            last, self._last_stamp = self._last_stamp, stamp
-            if last < stamp and last // sensor.min_interval == stamp // sensor.min_interval:
-                record.verdict = FUSED
-                self._close(record)
-                return record
+        """Take a decoded message, and return its record. The verdict of an aid follows when it is fused."""
+        record, averager = self._record_of(message, arrival), self.sensor.averager
         if averager is not None and isinstance(message, Imu):
-            if averager.absorb(arrival, message.stamp, message.angular + message.acceleration):
-                record.time, record.verdict = message.stamp, FUSED
-                self._close(record)
-                return record
-            message, readings.block_size = averager.close(message)
+            if not averager.add(message, arrival, message.stamp, message.angular + message.acceleration):
+                return self._read_block(averager, message, record)
+            record.time = message.stamp
+        elif not self._is_too_soon(message.stamp):
+            return self._read(message, record)
+        record.verdict = FUSED
+        self._close(record)
+        return record
+
+    def _record_of(self, message: Message, arrival: float) -> Record:
+        record = Record(self.sensor.name, arrival, self.sensor.configured)
+        if message.stamp is not None:
+            record.lag = arrival - message.stamp
+        return record
+
+    def _is_too_soon(self, stamp: float | None) -> bool:
+        """Say whether another message has been read in the same period of the sensor's `min_interval`."""
+        period = self.sensor.min_interval
+        if not period or stamp is None:
+            return False
+        last, self._last_stamp = self._last_stamp, stamp
+        return last < stamp and last // period == stamp // period
+
+    def _read_block(self, averager: ImuAverager, message: Imu, record: Record) -> Record:
+        """Read the block that this message ends. If the message is not part of it, read the two in turn."""
+        block = averager.close(message)
+        if block is not None and block.is_interrupted:
+            earlier = self._record_of(block.message, block.arrival)
+            earlier.is_counted, earlier.readings.block_size = True, block.size
+            self._read(block.message, earlier)
+        elif block is not None:
+            message, record.readings.block_size = block.message, block.size
+        return self._read(message, record)
+
+    def _read(self, message: Message, record: Record) -> Record:
+        sensor, timeline, stamp = self.sensor, self._timeline, message.stamp
+        arrival, readings = record.arrival, record.readings
         try:
             sensor.read(message, record)
             buffers = sensor.buffers_of(readings)
@@ -130,8 +158,8 @@ class Channel:
                     "" if is_resumed else sample.reason or ("outlier" if is_spike else ""),
                     (sensor.parts, sample),
                 )
-                if averager is not None and time == stamp and record.verdict == FUSED and isinstance(message, Imu):
-                    averager.open(message, arrival)
+                if sensor.averager and isinstance(message, Imu) and time == stamp and record.verdict == FUSED:
+                    sensor.averager.open(message, arrival)
             elif not aids and len(buffers) == 1:
                 record.verdict = FUSED
         if aids:
@@ -217,6 +245,8 @@ class Channel:
             self.sensor.context.problems.report_message(
                 record.arrival, record.sensor, record.reason, record.details or {}
             )
+        if record.is_counted:
+            return
         self.health.count(record)
         for listener in self._listeners:
             listener(record)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kalman_ros.sensors.records import Readings
-from kalman_ros.tuning.sensors import RATE_NOISE, SAMPLING, SPIKES
+from kalman_ros.tuning.sensors import IMU_AVERAGING, RATE_NOISE, SAMPLING, SPIKES
 
 if TYPE_CHECKING:
     from kalman_ros.sensors.imu import ImuMemory
@@ -92,6 +92,8 @@ class Rate:
     """What the held readings would have added to the integral. That is made up if they prove to be a real step."""
     usual_change: float = 0.0
     """Sudden changes up to this size have lately proved real, so they are not held back."""
+    is_averaged: bool = False
+    """Whether any reading has been the mean of a block. All later ones are then integrated as means."""
 
     @property
     def density(self) -> float:
@@ -124,6 +126,8 @@ def integrate_sample(
         noise = noise_model.default if reported is None else reported
         return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=sign, variance=noise)
     dt, change = time - last.time, value - last.value
+    # A change between the rectangle rule and the trapezoidal rule would lose half a reading each time.
+    is_averaged = last.is_averaged or block_size > 1
     if block_size > 1:
         step, reported = value * dt, reported and reported / block_size
     interval, longest_interval, noise_estimate, reversals = _statistics(last, dt, value, noise_model.floor)
@@ -158,11 +162,11 @@ def integrate_sample(
 
     sampling_density = 0.0
     if step is None or dt > SAMPLING.max_gap:
-        step, sampling_density = _increment(last.value, value, dt, interval, noise_model)
+        step, sampling_density = _increment(last.value, value, dt, interval, noise_model, is_averaged)
     return Rate(
         time, last.total + step + made_up, value, smooth, smooth_variance, noise, noise_estimate, change, interval,
         longest_interval, last.samples + 1, time if change else last.changed_at, last.signs | sign, spikes, jumps,
-        innovation, variance, sampling_density, reversals, held_change, held_total, usual_change,
+        innovation, variance, sampling_density, reversals, held_change, held_total, usual_change, is_averaged,
     )  # fmt: skip
 
 
@@ -207,7 +211,9 @@ def _is_sudden(last: Rate, change: float, duration: float, gate: float) -> bool:
     return is_quick and was_calm and change * change > max(gate * 2 * last.noise_estimate, last.usual_change**2)
 
 
-def _increment(before: float, value: float, dt: float, interval: float, noise_model: NoiseModel) -> tuple[float, float]:
+def _increment(
+    before: float, value: float, dt: float, interval: float, noise_model: NoiseModel, is_averaged: bool
+) -> tuple[float, float]:
     """Return the integral between two readings, and the noise density of the motion that they miss.
 
     A random walk of density q differs from the line between its ends by an integral of variance q T³ / 12.
@@ -217,7 +223,7 @@ def _increment(before: float, value: float, dt: float, interval: float, noise_mo
         density = noise_model.random_walk * interval * interval / 12
     if dt >= SAMPLING.max_gap:
         return before * SAMPLING.max_gap, density
-    if noise_model.is_mean and interval < SAMPLING.slow_interval:
+    if (noise_model.is_mean and interval < SAMPLING.slow_interval) or (is_averaged and dt < IMU_AVERAGING.long_time):
         return value * dt, density
     return (value + before) / 2 * dt, density
 

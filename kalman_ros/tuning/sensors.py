@@ -182,11 +182,16 @@ class STRAPDOWN:
 class IMU_AVERAGING:
     """Averaging a fast IMU's messages in blocks."""
 
-    block_time = 0.018  # s: just under the period of 50 Hz, which is fast enough for the filter
-    max_rate_change = 0.3  # rad/s, summed over the axes: more may be a spike, which must be seen alone
+    short_time = 0.018  # s: a block while the readings change; an IMU at 50 Hz or less is never averaged
+    long_time = 0.0625  # s: a block while they are steady; a quarter of a planar filter step
+    steady_ratio = 2.0  # times the usual change between two messages: white noise seldom goes beyond this
+    max_steady_rate_change = 0.06  # rad/s: more is vibration, whose coning a long block would lose
+    max_steady_force_change = 0.5  # m/s²: the same for sculling
+    noise_gain = 0.05  # the usual change is learned over about 20 blocks
+    max_rate_change = 0.3  # rad/s, from one message to the next: more may be a spike, which must be seen alone
     max_force = 15.0  # m/s²: more may be saturation, which must be seen alone
     max_latency_change = 0.1  # s: more may be a fault of the clock, which must be seen alone
-    max_gap = 1.0  # s: a message further than this from its block does not close it
+    max_gap = 1.0  # s: a burst that is stamped on arrival holds the readings of a gap up to this long
 
 
 class IMU_CHECKS:
