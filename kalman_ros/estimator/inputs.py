@@ -5,8 +5,8 @@ from kalman_ros.estimator.integrity.input_rules import Step, is_gyro_suspect
 from kalman_ros.estimator.rates import Input, Term
 from kalman_ros.estimator.state import State
 from kalman_ros.sensors.context import Context
-from kalman_ros.sensors.imu import StrapdownImu
 from kalman_ros.sensors.increments import GYRO
+from kalman_ros.sensors.strapdown_imu import StrapdownImu
 from kalman_ros.tuning.estimator import INPUTS, TIMELINE
 from kalman_ros.tuning.integrity import INPUT_RULES
 from kalman_ros.tuning.sensors import SAMPLING

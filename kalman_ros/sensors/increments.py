@@ -13,9 +13,10 @@ from kalman_ros.sensors.records import Readings
 from kalman_ros.tuning.sensors import IMU_AVERAGING, RATE_NOISE, SAMPLING, SPIKES
 
 if TYPE_CHECKING:
-    from kalman_ros.sensors.imu import ImuMemory
+    from kalman_ros.sensors.imu import ForwardVelocity, Orientation
     from kalman_ros.sensors.joints import WheelHistory
     from kalman_ros.sensors.pose_differencing import PoseHistory
+    from kalman_ros.sensors.strapdown_imu import StrapdownSums
 
 POSITIVE, NEGATIVE = 1, 2
 """The bits of `Rate.signs`."""
@@ -233,7 +234,7 @@ class Sample:
     """All of a sensor's rates after one message."""
 
     rates: tuple[Rate | None, ...]
-    memory: "ImuMemory | PoseHistory | WheelHistory | None" = None
+    memory: "ForwardVelocity | Orientation | StrapdownSums | PoseHistory | WheelHistory | None" = None
     """Whatever else the sensor carries from one message to the next."""
     reason: str = ""
     """The code of a problem, or empty."""

@@ -5,12 +5,13 @@ from kalman_ros.sensors.base import SensorModel
 from kalman_ros.sensors.gnss import GnssSensor
 from kalman_ros.sensors.gps_velocity import GpsVelocitySensor
 from kalman_ros.sensors.heading import HeadingSensor
-from kalman_ros.sensors.imu import PlanarImu, StrapdownImu
+from kalman_ros.sensors.imu import PlanarImu
 from kalman_ros.sensors.joints import JointsSensor
 from kalman_ros.sensors.magnetometer import MagnetometerSensor
 from kalman_ros.sensors.odometry import OdometrySensor
 from kalman_ros.sensors.pose import PoseSensor
 from kalman_ros.sensors.scalar import ScalarSensor
+from kalman_ros.sensors.strapdown_imu import StrapdownImu
 from kalman_ros.sensors.twist import TwistSensor
 from kalman_ros.sensors.user_sensor import UserSensor
 
