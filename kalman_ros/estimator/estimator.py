@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
 
 from kalman_ros.config.schema import Config
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.build import build_context
 from kalman_ros.estimator.channel import Channel
+from kalman_ros.estimator.command_reader import CommandReader
 from kalman_ros.estimator.core import Core
 from kalman_ros.estimator.estimate import Estimate
 from kalman_ros.estimator.failures import report_failure
 from kalman_ros.estimator.georeference.georeferencer import TRANSFORM_SENSOR, Georeferencer, obstacle
 from kalman_ros.estimator.health import Health, wheel_sensors
 from kalman_ros.estimator.output.predictor import OutputPredictor
-from kalman_ros.estimator.stamps import StampChecker
 from kalman_ros.estimator.state import State
 from kalman_ros.estimator.timeline import Timeline
 from kalman_ros.estimator.vehicles import apply_process_noise
@@ -27,9 +26,7 @@ from kalman_ros.estimator.warm_start import (
     warm,
     without_factors,
 )
-from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.decode import DECODERS, DecodeError, decode_transforms
-from kalman_ros.formats.wire.messages import Motion, Scalar, Steering
 from kalman_ros.geo.datum import Datum
 from kalman_ros.geo.route import Route
 from kalman_ros.maths import square_root
@@ -42,7 +39,6 @@ from kalman_ros.sensors.records import Record
 from kalman_ros.tuning.estimator import CLOCK, TIMELINE
 from kalman_ros.tuning.sensors import SAMPLING
 
-COMMAND_TYPES = (kinds.TWIST, kinds.TWIST_STAMPED, kinds.ACCEL, kinds.ACCEL_STAMPED, kinds.FLOAT, kinds.ACKERMANN)
 CLOCK_BACK, CLOCK_LEAP = CLOCK.max_step_back, CLOCK.max_step_forward
 
 
@@ -122,7 +118,7 @@ class Estimator:
                 sensor, health = context.sensors[-1], self._transform_health
                 channels[TRANSFORM_SENSOR] = Channel(sensor, len(ranked), self.core, self.timeline, health, [], [])
             georeferencer.attach(context, channels, self._heading)
-        self._command_stamps = StampChecker(config.history, partial(self.problems.report, "command"))
+        self._commands = CommandReader(self.config, self.vehicle, self.problems)
         self._cleaned_at = NEVER
         self.output = OutputPredictor(context)
 
@@ -225,33 +221,8 @@ class Estimator:
             self.set_datum(None)
 
     def receive_command(self, kind: str, data: bytes, arrival: float) -> None:
-        try:
-            message = DECODERS[kind](data)
-        except DecodeError:
-            self.problems.report("command", "undecodable")
-            return
-        is_steering, wheelbase = isinstance(message, Steering), self._wheelbase
-        if is_steering:
-            message = _as_twist(message, wheelbase)
-        values = (message.value,) if isinstance(message, Scalar) else message.linear + message.angular
-        if not math.hypot(*values) < TIMELINE.max_command:
-            self.problems.report("command", "not_finite")
-            return
-        time = self._command_stamps.time_of(message.stamp or None, arrival)  # many teleop nodes leave it zero
-        if time < max(self.timeline.horizon, arrival - self.config.history):
-            self.problems.report("command", "late", lag=arrival - time)
-            return
-        control, targets = self.vehicle.command(message)
-        if is_steering and wheelbase is None and targets.pop("yaw_rate", None) is not None:
-            self.problems.report("command", "no_wheelbase")
-        if control is None and not targets:
-            self.problems.report("command", "command_ignored")
-            return
-        self._add_command(time, control, targets)
-
-    @cached_property
-    def _wheelbase(self) -> float | None:
-        return next((sensor.wheelbase for sensor in self.config.sensors.values() if sensor.wheelbase), None)
+        if command := self._commands.read(kind, data, arrival, self.timeline.horizon):
+            self._add_command(*command)
 
     def _add_command(self, time: float, control: Sequence[float] | None, targets: dict[str, float]) -> None:
         timeline = self.timeline
@@ -394,10 +365,3 @@ class Estimator:
             if channel.sensor.sources and health.outage_after < gap < math.inf and not self.waits_for_motion(name):
                 problems.report_during((health.last_arrival, now), name, "outage", gap=max(gap, health.longest_outage))
         return list(problems.seen.values())
-
-
-def _as_twist(command: Steering, wheelbase: float | None) -> Motion:
-    """Apply the bicycle model. Without a wheelbase, the command gives no turn."""
-    angle = command.angle if math.isfinite(command.angle) else math.nan
-    yaw_rate = command.speed * math.tan(angle) / (wheelbase or math.inf)
-    return Motion(command.stamp, command.frame, (command.speed, 0.0, 0.0), (0.0, 0.0, yaw_rate))

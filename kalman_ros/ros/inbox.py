@@ -11,8 +11,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from kalman_ros.config.schema import DEFAULT_TOPICS
 from kalman_ros.discovery.chooser import pinning_yaml
+from kalman_ros.estimator.command_reader import COMMAND_TYPES
 from kalman_ros.estimator.estimate import Estimate
-from kalman_ros.estimator.estimator import COMMAND_TYPES, Estimator
+from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.health import Health
 from kalman_ros.estimator.textbook.channel import MissingNoise
 from kalman_ros.formats.wire import messages as kinds

@@ -9,8 +9,8 @@ from kalman_ros.config.parse import parse_config
 from kalman_ros.config.schema import DEFAULT_TOPICS, Config
 from kalman_ros.discovery.names import is_inside
 from kalman_ros.errors import InputError
+from kalman_ros.estimator.command_reader import COMMAND_TYPES
 from kalman_ros.estimator.decoders import Decoder, attach_decoders
-from kalman_ros.estimator.estimator import COMMAND_TYPES
 from kalman_ros.formats.bags.any_message import decoder
 from kalman_ros.formats.bags.reader import Bag, is_bag_file
 from kalman_ros.formats.logs.detect import is_export

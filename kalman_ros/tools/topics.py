@@ -14,7 +14,7 @@ from kalman_ros.discovery.candidate import Candidate
 from kalman_ros.discovery.chooser import LIVE_TYPES, Choice, Chooser, Role, roles_of
 from kalman_ros.discovery.names import COMMAND, is_inside
 from kalman_ros.discovery.robots import robot_namespaces
-from kalman_ros.estimator.estimator import COMMAND_TYPES
+from kalman_ros.estimator.command_reader import COMMAND_TYPES
 from kalman_ros.formats.logs.headings import AS_YAW, find_convention
 from kalman_ros.formats.logs.readings import FIX, HEADING, Reading
 from kalman_ros.formats.source import Source, Topic

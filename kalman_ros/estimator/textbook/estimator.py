@@ -8,10 +8,10 @@ import numpy as np
 
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.build import context_of
+from kalman_ros.estimator.command_reader import CommandReader
 from kalman_ros.estimator.estimate import Estimate, EstimateInfo
 from kalman_ros.estimator.estimator import Estimator
 from kalman_ros.estimator.failures import report_failure
-from kalman_ros.estimator.stamps import StampChecker
 from kalman_ros.estimator.textbook.channel import TextbookChannel
 from kalman_ros.estimator.textbook.core import TextbookCore, TextbookState
 from kalman_ros.estimator.textbook.parts import PLAIN_SENSOR_TYPES, plain_config, plain_vehicle
@@ -48,7 +48,7 @@ class TextbookEstimator(Estimator):
             )
             for rank, sensor in enumerate(self.context.sensors, start=1)
         }
-        self._command_stamps = StampChecker(config.history, partial(self.problems.report, "command"))
+        self._commands = CommandReader(self.config, self.vehicle, self.problems)
 
     # Input
 
