@@ -52,14 +52,16 @@ class Case:
     noise: tuple[float, float] = (0.0, 0.0)
     """Per √Hz."""
     bias: tuple[float, float] = (0.0, 0.0)
-    wander: tuple[float, float] = (0.0, 0.0)
+    random_walk: tuple[float, float] = (0.0, 0.0)
     """Of the bias, in one second."""
     scale: float = 0.0
     mounting: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """A turn of the IMU that /tf_static does not know of."""
 
 
-CHEAP = Case(noise=(3e-4, 0.005), bias=(0.015, 0.25), wander=(5e-5, 1e-3), scale=0.015, mounting=(0.03, -0.06, 0.05))
+CHEAP = Case(
+    noise=(3e-4, 0.005), bias=(0.015, 0.25), random_walk=(5e-5, 1e-3), scale=0.015, mounting=(0.03, -0.06, 0.05)
+)
 PLAIN_FIXES = {"has_velocity": False, "fix_interval": 1.0, "fix_drift": 1.5}
 CASES = {
     "recorded": Case(has_wheels=True),
@@ -91,7 +93,7 @@ class Spoiler:
         case, (white, walk) = self._case, self._random.standard_normal((2, 2, 3))
         if not (dt := self._elapsed(imu, case.imu_interval)):
             return None
-        self._bias += np.array(case.wander)[:, None] * walk * math.sqrt(dt)
+        self._bias += np.array(case.random_walk)[:, None] * walk * math.sqrt(dt)
         values = np.array((imu.angular, imu.acceleration)) @ self._axes.T + self._bias
         spin, force = (values + np.array(case.noise)[:, None] * white / math.sqrt(max(dt, 0.005))).tolist()
         return imu._replace(stamp=imu.stamp + case.imu_lag, angular=tuple(spin), acceleration=tuple(force))

@@ -10,7 +10,7 @@ from kalman_ros.api.results import Estimate, Outcome, described
 from kalman_ros.config.parse import parse_config, suggestion
 from kalman_ros.errors import InputError
 from kalman_ros.estimator.channel import Channel
-from kalman_ros.estimator.estimator import CLOCK_LEAP
+from kalman_ros.estimator.estimator import CLOCK_FORWARD
 from kalman_ros.formats.wire.encode import encode
 from kalman_ros.sensors.aid import NEVER
 from kalman_ros.sensors.gnss import DatumMoved
@@ -76,7 +76,7 @@ class Estimator:
             raise InputError(
                 f"time is {self._latest - time:g} s before the latest reading. Raise `history` above that."
             )
-        if time > self._latest + CLOCK_LEAP:
+        if time > self._latest + CLOCK_FORWARD:
             self._pass(time)
         inner.advance(max(time, self._latest))
         inner.timeline.rewind(time + _INSTANT)  # what came later, or was asked for later, must not show

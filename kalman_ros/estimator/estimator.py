@@ -39,7 +39,7 @@ from kalman_ros.sensors.records import Record
 from kalman_ros.tuning.estimator import CLOCK, TIMELINE
 from kalman_ros.tuning.sensors import SAMPLING
 
-CLOCK_BACK, CLOCK_LEAP = CLOCK.max_step_back, CLOCK.max_step_forward
+CLOCK_BACK, CLOCK_FORWARD = CLOCK.max_step_back, CLOCK.max_step_forward
 
 
 class Estimator:
@@ -198,7 +198,7 @@ class Estimator:
             self.restart()
         elif step < 0:
             return
-        elif step > CLOCK_LEAP and self.timeline.state.time > NEVER:
+        elif step > CLOCK_FORWARD and self.timeline.state.time > NEVER:
             self.problems.report("filter", "clock_forward", jump=step)
             self._skip(now)
         self._now = now

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar, cast
 from kalman_ros.estimator.dead_reckoning.state import DeadReckoned
 from kalman_ros.estimator.dead_reckoning.steps import arc, spatial_move, tilt_error
 from kalman_ros.estimator.estimate import Estimate
-from kalman_ros.estimator.estimator import CLOCK_LEAP, Estimator
+from kalman_ros.estimator.estimator import CLOCK_FORWARD, Estimator
 from kalman_ros.geo.plane import ORIGIN, PlanarPose
 from kalman_ros.geo.rotation import Vector, from_rotation_vector, inverse, product, to_rotation_vector, turned, yaw_of
 from kalman_ros.geo.space import SPATIAL_ORIGIN, SpatialPose, normalised
@@ -51,7 +51,7 @@ class _LocalPose(ABC, Generic[_Pose]):
             self._reckoned = estimate.dead_reckoning()
         motion, is_first = self._with_timeouts(estimate.kinematics), self._last is None
         (last_time, last), self._last = self._last or (time, motion), (time, motion)
-        dt = time - last_time if time - last_time < CLOCK_LEAP else 0.0
+        dt = time - last_time if time - last_time < CLOCK_FORWARD else 0.0
         if estimate.dead_reckoning is None:  # the smoother and the textbook filter give only a twist
             summed = self._by_twist(cast(_Pose, self._reckoned.pose), last, motion, dt)
             self._reckoned = DeadReckoned(self._levelled(summed, motion, math.inf if is_first else dt))

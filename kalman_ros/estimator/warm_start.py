@@ -65,7 +65,7 @@ def unobserved(context: Context, state: State) -> set[str]:
     return result
 
 
-def doubted_sources(context: Context, state: State) -> list[RateSource]:
+def unreliable_sources(context: Context, state: State) -> list[RateSource]:
     """Return the sources that are excluded, and all sources of a quantity that is in dispute."""
     pairs = list(zip(context.sources, state.integrity.sources, strict=True))
     disputed = {source.quantity for source, each in pairs if each.dispute_density}
@@ -80,7 +80,7 @@ def calibration_names(context: Context, source: RateSource) -> set[str]:
 
 def unsupported(context: Context, state: State, names: Iterable[str]) -> set[str]:
     """Return those values whose sensor the evidence is against at present."""
-    result = {name for source in doubted_sources(context, state) for name in calibration_names(context, source)}
+    result = {name for source in unreliable_sources(context, state) for name in calibration_names(context, source)}
     of_sources = {name for source in context.sources for name in calibration_names(context, source)}
     for aid, aid_state in zip(context.aids, state.aid_states, strict=True):
         if aid_state.is_excluded or aid_state.outlier_since < math.inf:
@@ -102,17 +102,17 @@ def learned(context: Context, state: State) -> dict[str, tuple[float, float]]:
             result[f"{aid.name}_claimed_stddev"] = (math.sqrt(aid_state.reported_variance), 0.0)
             result[f"{aid.name}_white_stddev"] = (math.sqrt(aid_state.noise_variance), 0.0)
         result |= {f"{aid.name}_{name}": (value, 0.0) for name, value in aid.learned(aid_state).items()}
-    bounds, doubted = limits(context), unsupported(context, state, result)
+    bounds, unreliable = limits(context), unsupported(context, state, result)
     return {
-        name: pair for name, pair in result.items() if name not in doubted and is_within(name, pair[0], bounds[name])
+        name: pair for name, pair in result.items() if name not in unreliable and is_within(name, pair[0], bounds[name])
     }
 
 
 def contradicted(context: Context, state: State, stored: Learned) -> set[str]:
-    """Return the names of the stored factors whose source is in doubt although they correct it."""
+    """Return the names of the stored factors whose source is unreliable although they correct it."""
     factors = {source: each.factor for source, each in zip(context.sources, state.integrity.sources, strict=True)}
     with_stored = {source for source in factors if stored.get(factor_name(source), (math.nan,))[0] == factors[source]}
-    return set(map(factor_name, with_stored.intersection(doubted_sources(context, state))))
+    return set(map(factor_name, with_stored.intersection(unreliable_sources(context, state))))
 
 
 def without_factors(context: Context, values: Learned, factors: Collection[str]) -> dict[str, tuple[float, float]]:

@@ -29,7 +29,7 @@ class Link:
 
 
 class Step(NamedTuple):
-    """The latest step. Its noise depends on the regime, which only the readings after it show."""
+    """The latest step. Its noise depends on the mode, which only the readings after it show."""
 
     covariance: Array | None = None
     transition: Transition | None = None
@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 
 def closed(step: Step, shares: Array) -> Link | None:
-    """Return the step as a link, with the noise of the regimes that it turned out to be in."""
+    """Return the step as a link, with the noise of the modes that it turned out to be in."""
     if step.transition is None or step.covariance is None:
         return None
     jacobian, noise = step.transition.jacobian, step.transition.noise

@@ -5,7 +5,7 @@ import time
 
 from kalman_ros.config.schema import Config
 from kalman_ros.errors import InputError
-from kalman_ros.estimator.estimator import CLOCK_LEAP, Estimator
+from kalman_ros.estimator.estimator import CLOCK_FORWARD, Estimator
 
 _WINDOW = 3.0  # s
 _TOLERATED_OVERRUN = 0.25  # of the time
@@ -55,7 +55,7 @@ class Pace:
         Each tick would otherwise be longer than the last, and soon the node would not even hear Ctrl-C.
         """
         estimator, before, self._now = self._estimator, self._now, now
-        pieces = int((now - before) / _PIECE) if 0 < now - before < CLOCK_LEAP else 0
+        pieces = int((now - before) / _PIECE) if 0 < now - before < CLOCK_FORWARD else 0
         for piece in range(1, pieces):
             estimator.advance(before + piece * _PIECE)
             gained = (self._began - self._began_before) * piece / pieces

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 from kalman_ros.estimator.estimate import Estimate
-from kalman_ros.estimator.estimator import CLOCK_LEAP, Estimator
+from kalman_ros.estimator.estimator import CLOCK_FORWARD, Estimator
 from kalman_ros.formats.wire import messages as kinds
 
 Arrival = tuple[str, int, bytes]
@@ -38,7 +38,7 @@ def ticks(
     for topic, arrival_ns, data in arrivals:
         if last in also and last < min(tick, arrival_ns):
             yield last
-        if first is None or arrival_ns - last > CLOCK_LEAP * 1e9:
+        if first is None or arrival_ns - last > CLOCK_FORWARD * 1e9:
             if first is not None:
                 yield tick
             first, count, tick = arrival_ns, 0, arrival_ns

@@ -16,7 +16,7 @@ class MONITOR:
     moving_margin = 0.01  # m/s or rad/s: plus this
     close_ratios = (0.5, 2.0)  # two moving sources within these have agreed on a motion
     gyro_confirming_ratios = (0.2, 2.0)  # gyro over wheels: these confirm its unit and sign, allowing for skid
-    isolation_time = 0.45  # s of disagreement before a source is blamed,
+    isolation_time = 0.45  # s of disagreement before a source is isolated,
     isolation_intervals = 0.6  # plus this many of the slower one's intervals
     readmission_time = 1.2  # s of agreement before it is taken back
     readmission_share = 0.4  # of the usual tolerance, so that a fault near the limit does not come and go

@@ -1,6 +1,6 @@
 """Rules for two signals of one rate that disagree. They come in the order gyro, wheels, compass, command.
 
-A source is corrected or blamed only if a second, independent reference agrees with the first, or if what it shows is
+A source is corrected or excluded only if a second, independent reference agrees with the first, or if what it shows is
 physically impossible. With one against one, the covariance covers both.
 """
 
@@ -39,7 +39,7 @@ def _corrected(window: WindowComparison, index: int, other: int, factor: float, 
 
 
 def too_brief(window: WindowComparison, a: int, b: int, pair: PairState) -> PairState | None:
-    """They have not disagreed for long enough to blame either."""
+    """They have not disagreed for long enough to isolate either."""
     interval = max(window.means[a].rate.interval, window.means[b].rate.interval)
     return pair if pair.disagreed_for < MONITOR.isolation_time + MONITOR.isolation_intervals * interval else None
 
@@ -91,7 +91,7 @@ def stuck(window: WindowComparison, a: int, b: int, pair: PairState) -> PairStat
 
 
 def _allow_for_carrying(window: WindowComparison, wheels: int) -> None:
-    """A robot that turns while its wheels stand still may be carried, so their zero speed is in doubt too."""
+    """A robot that turns while its wheels stand still may be carried, so their zero speed is uncertain too."""
     for index in window.context.input_sources.get("speed", ()):
         mean = window.means.get(index)
         is_zero = mean is not None and mean.rate.is_flat and not mean.reading
