@@ -149,7 +149,8 @@ class IMU_RULES:
     suspect_score = 0.3  # at which the IMU is reported,
     hopeless_score = 0.5  # and excluded
     growing_bias = 10.0  # m by which the fixes seem to jump further away,
-    growing_bias_score = 0.1  # and the score that this adds
+    growing_bias_score = 0.1  # and the score that this adds,
+    max_growing_bias_score = 0.4  # up to a score between those two
     acceleration_time = 4.0  # s over which the acceleration is averaged
     max_acceleration = 6.0  # m/s² for that long, with no aid to confirm it
     max_vertical_acceleration = 2.5  # m/s² for that long, against an aid

@@ -177,6 +177,15 @@ def test_fixes_that_hop_are_not_put_down_to_the_imu():
     assert (blamed(flight), flight.worst(LEVEL, start=16) < 0.5) == ({"gps"}, True)
 
 
+def test_fixes_that_run_away_do_not_alone_exclude_the_imu():
+    def running(fix):
+        return fix.latitude + 1.5e-4 * math.ceil(fix.stamp - START_TIME - 30)
+
+    car = quick("hills", odometry_rate=0.0, gps_rate=1.0, duration=38.0)
+    flight = Flight(car, changed(GPS, (30, 99), latitude=running))
+    assert flight.estimator.timeline.state.integrity.imu.exclusions == 0
+
+
 DRONE = quick("drone", duration=24.0, height_rate=5.0)
 
 

@@ -33,7 +33,9 @@ def score(context: Context, state: State, conflict: float, dt: float) -> State:
     fix_bias = min((each.bias_size(best.mean) for each in context.position_aids), default=0.0)
     growth = min(max((fix_bias - imu.fix_bias) / IMU_RULES.growing_bias, -1.0), 1.0)
     if best.label.assumes_jump or growth < 0:
-        fault_score = max(fault_score + IMU_RULES.growing_bias_score * growth, 0.0)
+        # That is one sensor against another, so it may make the IMU suspect, but never excludes it.
+        highest = max(fault_score, IMU_RULES.max_growing_bias_score)
+        fault_score = min(max(fault_score + IMU_RULES.growing_bias_score * growth, 0.0), highest)
     gain, latest = min(dt / IMU_RULES.acceleration_time, 1.0), context.vehicle.acceleration(best.mean, state.status)
     acceleration = tuple(old + (new - old) * gain for old, new in zip(imu.mean_acceleration, latest, strict=True))
     imu = imu._replace(fault_score=fault_score, mean_acceleration=acceleration, fix_bias=fix_bias)
