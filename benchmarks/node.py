@@ -38,7 +38,7 @@ from kalman_ros.tools.simulation.faults import faulty_drive
 from kalman_ros.tools.tables import text_table
 
 WARM_UP = 5.0
-IDLE = [sys.executable, str(Path(__file__).with_name("idle_node.py"))]
+IDLE, FLOOR = ([sys.executable, str(Path(__file__).with_name(name))] for name in ("idle_node.py", "floor_node.py"))
 # The node looks at /tf every 4 s, with a new subscription each time. This one does so on every other tick.
 HURRIED = """
 import sys
@@ -60,6 +60,7 @@ print(f"{switches // 2} looks at /tf, as many as in {hours:.1f} hours")
 ROBOT_LOCALIZATION = robot_localization_nodes.commands()
 CASES = {
     "idle node": ([IDLE], 1, []),
+    "floor": ([FLOOR], 1, []),
     "kalman_node": ([["kalman_node"]], 1, []),
     "GPS 200 ms late": ([["kalman_node"]], 1, ["late-gps"]),
     "model: inertial": ([["kalman_node", "--ros-args", "-p", "model:=inertial"]], 1, []),
@@ -125,7 +126,7 @@ def measure(node, commands, times, faults, seconds):
         counts, sent_at, samples = send_load(publishers, scenario, faults, processes, listen)
         if is_theirs and not fixes.drain():
             raise RuntimeError("navsat_transform_node passed on no fix, so its cost would be too low")
-        if not is_theirs and commands != [IDLE]:
+        if not is_theirs and commands[0] not in (IDLE, FLOOR):
             wait_for(has_report)
     finally:
         for child in children:
