@@ -38,7 +38,6 @@ class Estimator:
             config = parse_config(values)
             self._keeper = Keeper(config, load_route(config))
         self._inner, self._latest = self._keeper.estimator, NEVER
-        self._first_uses: dict[str, tuple[str, ...]] = {}
 
     def add(self, sensor: str, time: float, /, **readings: Any) -> Outcome:
         """Take what a sensor read at this time, in seconds. Bad arguments raise InputError, and change nothing.
@@ -126,8 +125,6 @@ class Estimator:
             return Outcome(LATE, self._wording(sensor.name, "late"))
         if isinstance(sensor, PoseReader):
             sensor.has_orientation = True  # a yaw of zero was given on purpose
-        if self._first_uses.setdefault(sensor.name, use) != use:
-            sensor.averager = None  # it would take what a reading leaves out for zero
         usual, sensor.use = sensor.use, use  # so that what was left out is not taken for a reading of zero
         try:
             record = channel.take(message, time)

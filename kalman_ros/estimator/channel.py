@@ -99,14 +99,17 @@ class Channel:
         return last < stamp and last // period == stamp // period
 
     def _read_block(self, averager: ImuAverager, message: Imu, record: Record) -> Record:
-        """Read the block that this message ends. If the message is not part of it, read the two in turn."""
+        """Read the block that this message ends. If the message is not part of it, read the two in turn.
+
+        A block from before a long silence is dropped. The sum bridges its few readings along with the silence.
+        """
         block = averager.close(message)
-        if block is not None and block.is_interrupted:
-            earlier = self._record_of(block.message, block.arrival)
-            earlier.is_counted, earlier.readings.block_size = True, block.size
-            self._read(block.message, earlier)
-        elif block is not None:
+        if block is not None and not block.is_interrupted:
             message, record.readings.block_size = block.message, block.size
+        elif block is not None and block.message.stamp >= self._timeline.horizon and not self._was_disabled:
+            earlier = self._record_of(block.message, block.arrival)
+            earlier.is_already_counted, earlier.readings.block_size = True, block.size
+            self._read(block.message, earlier)
         return self._read(message, record)
 
     def _read(self, message: Message, record: Record) -> Record:
@@ -245,7 +248,7 @@ class Channel:
             self.sensor.context.problems.report_message(
                 record.arrival, record.sensor, record.reason, record.details or {}
             )
-        if record.is_counted:
+        if record.is_already_counted:
             return
         self.health.count(record)
         for listener in self._listeners:

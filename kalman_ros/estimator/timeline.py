@@ -105,9 +105,9 @@ class Timeline:
     def _defers(self, step: float, has_worked: bool) -> bool:
         """Say whether to leave what is due to a later call. That changes when it takes effect, but not the result.
 
-        Coarse fixes wait for the next step, since one batch costs far less. The step itself follows in the next call,
-        which halves the longest tick. With a large bank even the batch is too long, so each call then runs a single
-        event or step, and more only if they are overdue.
+        Coarse fixes, which have a long `slack`, wait for the next step, since one batch costs far less. The step itself
+        follows in the next call, which halves the longest tick. With a large bank even the batch is too long, so each
+        call then runs a single event or step, and more only if they are overdue.
         """
         state, waiting, now = self.state, self._waiting, self._now
         since_fix = state.time - state.fix_time

@@ -29,6 +29,7 @@ class ImuAverager:
 
     def __init__(self) -> None:
         self._start, self._last_stamp, self._latency = -math.inf, math.inf, 0.0
+        """While no block is open, `_last_stamp` is infinite, so that no message can follow it."""
         self._rows: list[Floats] = []
         self._last: tuple[Imu | bytes, float] = (b"", 0.0)
         self._is_interrupted = False
@@ -45,13 +46,17 @@ class ImuAverager:
         self._latency, self._rate, self._force = arrival - message.stamp, message.angular, message.acceleration
 
     def add(self, message: Imu | bytes, arrival: float, stamp: float, readings: Floats) -> bool:
-        """Add a message to the block, if it is ordinary. Return whether the block goes on after it."""
+        """Add a message to the block, if it is ordinary. Return whether the block goes on after it.
+
+        If it does not, call `close`, whose result says whether the message is part of the block.
+        """
         interval, length, rate, force = stamp - self._last_stamp, stamp - self._start, readings[:3], readings[3:]
         (last_rate, last_force), self._previous = self._previous, (rate, force)
         rate_change = math.dist(rate, last_rate)
         self._is_interrupted = not (
             0 < interval < TUNING.max_gap
             and rate_change < TUNING.max_rate_change
+            and (any(rate), any(force)) == (any(last_rate), any(last_force))  # a part that is left out reads zero
             and math.hypot(*force) < TUNING.max_force
             and abs(arrival - stamp - self._latency) < TUNING.max_latency_change
         )

@@ -70,7 +70,7 @@ class Record:
         "configured",
         "deferred",
         "details",
-        "is_counted",
+        "is_already_counted",
         "lag",
         "payload",
         "readings",
@@ -92,7 +92,7 @@ class Record:
         self.payload: object = None
         """What else its sensor needs in order to predict it."""
         self.verdict = REJECTED
-        self.is_counted = False
+        self.is_already_counted = False
         """Whether its message has been counted before, as part of a block."""
         self.reason = ""
         """The code of a problem, or empty."""

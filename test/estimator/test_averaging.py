@@ -33,12 +33,12 @@ def make(is_averaged=True, **values):
     return estimator
 
 
-def feed(estimator, readings, step=STEP, bumps=()):
+def feed(estimator, readings, step=STEP, bumps=(), start=START):
     """Send these yaw rates, and return the gyro's latest rate after each."""
     rates, buffer = [], estimator.channels["imu"].sensor.buffer
     for index, reading in enumerate(readings):
         force = (0.0, 0.0, 20.0 if index in bumps else 9.8)
-        message = Imu(START + index * step, "", (0, 0, 0, 1), ABSENT, (0.0, 0.0, reading), UNKNOWN, force, UNKNOWN)
+        message = Imu(start + index * step, "", (0, 0, 0, 1), ABSENT, (0.0, 0.0, reading), UNKNOWN, force, UNKNOWN)
         estimator.set_clock(message.stamp)
         estimator.receive("imu", kinds.IMU, encode(kinds.IMU, message), message.stamp)
         rates.append(buffer.samples[-1].rates[0])
@@ -103,6 +103,20 @@ def test_a_gyro_that_freezes_is_noticed_although_its_blocks_differ_in_size():
     estimator = make()
     feed(estimator, [*np.random.default_rng(0).normal(0.1, 0.002, 3000), *[0.1] * 300], bumps=range(3000, 3300, 22))
     assert "frozen" in {problem.code for problem in estimator.warnings()}
+
+
+@pytest.mark.parametrize(("model", "silence"), [("ground_vehicle", 2.5), ("inertial", 0.8)])
+def test_a_block_that_is_left_open_by_a_silence_is_no_fault(model, silence):
+    estimator = make(model=model)
+    readings, settings = np.random.default_rng(0).normal(0.0, 0.002, 500), estimator.config.sensors["imu"]
+    feed(estimator, readings)
+    assert estimator.channels["imu"].sensor.averager._rows
+    for settings.enabled in (False, True) if model == "inertial" else ():
+        estimator.apply_settings()
+    resumed = START + 500 * STEP + silence
+    estimator.estimate(resumed)
+    feed(estimator, readings[:20], start=resumed)
+    assert {"late", "imu_gap"}.isdisjoint(problem.code for problem in estimator.warnings())
 
 
 def test_an_imu_at_50_hz_is_not_averaged():

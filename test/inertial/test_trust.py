@@ -182,8 +182,9 @@ def test_fixes_that_run_away_do_not_alone_exclude_the_imu():
         return fix.latitude + 1.5e-4 * math.ceil(fix.stamp - START_TIME - 30)
 
     car = quick("hills", odometry_rate=0.0, gps_rate=1.0, duration=38.0)
-    flight = Flight(car, changed(GPS, (30, 99), latitude=running))
-    assert flight.estimator.timeline.state.integrity.imu.exclusions == 0
+    silent = {"sensors.imu.type": "imu", "sensors.gps.type": "gps", "sensors.spare": {"type": "gps", "topic": "spare"}}
+    imu = Flight(car, changed(GPS, (30, 99), latitude=running), **silent).estimator.timeline.state.integrity.imu
+    assert (imu.fault_score > 0.2, imu.exclusions) == (True, 0)
 
 
 DRONE = quick("drone", duration=24.0, height_rate=5.0)

@@ -29,8 +29,9 @@ def score(context: Context, state: State, conflict: float, dt: float) -> State:
     if len(best.mode_probabilities) > 1 and _live_aids(context, state):
         conflict = max(conflict, float(best.mode_probabilities.dot(context.modes.fault_scales)))
     fault_score = imu.fault_score + (conflict - imu.fault_score) * min(dt / IMU_RULES.score_time, 1.0)
-    # Reflected fixes jump, and stay or come back. Those that seem to go on jumping away are being left behind.
-    fix_bias = min((each.bias_size(best.mean) for each in context.position_aids), default=0.0)
+    # Reflected fixes jump, and stay or come back. If the apparent jump keeps growing, the IMU may be drifting.
+    live = [each for each in context.position_aids if state.time - state.aid_states[each.index].time < SAMPLING.max_gap]
+    fix_bias = min((each.bias_size(best.mean) for each in live), default=imu.fix_bias)
     growth = min(max((fix_bias - imu.fix_bias) / IMU_RULES.growing_bias, -1.0), 1.0)
     if best.label.assumes_jump or growth < 0:
         # That is one sensor against another, so it may make the IMU suspect, but never excludes it.
