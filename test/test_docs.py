@@ -45,6 +45,16 @@ def test_the_parameter_snippets_are_accepted():
         Estimator(parse_config(flatten(file["/**"]["ros__parameters"])))
 
 
+def test_every_link_to_a_section_finds_its_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", read(page), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    links = [(page, *link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", read(page))]
+    assert links
+    assert [link for link in links if link[2] not in anchors(link[0].parent / link[1] if link[1] else link[0])] == []
+
+
 def test_every_link_leads_somewhere_and_every_page_is_linked():
     links = {
         (page.parent / link).resolve() for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", read(page))

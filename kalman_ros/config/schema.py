@@ -81,7 +81,10 @@ class SensorConfig:
     )
     enabled: bool = _setting(True, bool, "If false, its messages are ignored and a timeout is not a fault.", live=True)
     use: list[str] | None = _setting(
-        None, str, "The quantities to fuse. Default: all that the model has, except the pose in odometry.", is_list=True
+        None,
+        str,
+        "The quantities to fuse. Default: all that the model has, except the absolute pose in odometry.",
+        is_list=True,
     )
     differential: bool | None = _setting(
         None,
