@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 POSITIVE, NEGATIVE = 1, 2
 """The bits of `Rate.signs`."""
+_SHORT_SHARE = IMU_AVERAGING.short_time / IMU_AVERAGING.long_time
 
 
 @dataclass(slots=True)
@@ -300,7 +301,7 @@ class SampleBuffer:
         return self.samples[max(bisect_right(self.times, time) - 1, 0)]
 
     def at(self, slot: int, time: float) -> tuple[Rate | None, float, float]:
-        """Return the latest rate by this time, its integral up to this time, and for how long that is extrapolated."""
+        """Return the latest rate by this time, its integral up to this time, and for how long the rate is unknown."""
         times = self.times
         index = len(times) - 1 if time >= times[-1] else max(bisect_right(times, time) - 1, 0)
         rate = self.samples[index].rates[slot]
@@ -314,7 +315,10 @@ class SampleBuffer:
                 span = later.time - rate.time
                 ramp = (later.value - rate.value) * (age - span) / (2 * span)
                 return rate, rate.total + age * ((later.total - rate.total) / span + ramp), 0.0
-        return rate, rate.total + rate.value * (age if age < SAMPLING.max_gap else SAMPLING.max_gap), age
+        total = rate.total + rate.value * (age if age < SAMPLING.max_gap else SAMPLING.max_gap)
+        if rate.is_averaged:  # a block that is still open has been steady, so that much of the age hides no change
+            age = max(age - IMU_AVERAGING.long_time, 0.0) + min(age, IMU_AVERAGING.long_time) * _SHORT_SHARE
+        return rate, total, age
 
     def forget_before(self, time: float) -> None:
         surplus = bisect_right(self.times, time) - 1

@@ -119,6 +119,15 @@ def test_a_block_that_is_left_open_by_a_silence_is_no_fault(model, silence):
     assert {"late", "imu_gap"}.isdisjoint(problem.code for problem in estimator.warnings())
 
 
+def test_waiting_for_a_long_block_adds_no_uncertainty():
+    def yaw_variance(is_averaged):
+        estimator = make(is_averaged, **{"features.yaw_rate_bias": False, "features.wheel_scale": False})
+        feed(estimator, np.random.default_rng(0).normal(0.1, 0.002, 2560))
+        return estimator.estimate(START + 10.0).covariance[2, 2]
+
+    assert yaw_variance(True) == pytest.approx(yaw_variance(False), rel=0.2)
+
+
 def test_an_imu_at_50_hz_is_not_averaged():
     assert feed(make(), [0.1] * 100, step=0.02)[-1].samples == 100
 
