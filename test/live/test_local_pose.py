@@ -54,7 +54,8 @@ class Base:
 
     def assert_settles_at_the_truth(self):
         self.drive(2.5)
-        self._graph.wait(lambda: seconds(self.local[-1]) > self._time - 0.2)
+        end = self._time  # a fixed time, since a busy test may never catch up with the present
+        self._graph.wait(lambda: seconds(self.local[-1]) > end)
         metres, degrees = self.error(self.local[-1])
         assert metres < 0.05
         assert degrees < 1.0
