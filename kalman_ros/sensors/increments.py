@@ -95,7 +95,7 @@ class Rate:
     usual_change: float = 0.0
     """Sudden changes up to this size have lately proved real, so they are not held back."""
     is_averaged: bool = False
-    """Whether any reading has been the mean of a block. All later ones are then integrated as means."""
+    """Whether the reading is the mean of a block, or a single one between blocks. Both are integrated as means."""
 
     @property
     def density(self) -> float:
@@ -129,7 +129,7 @@ def integrate_sample(
         return Rate(time, 0.0, value, value, noise, noise, noise, changed_at=time, signs=sign, variance=noise)
     dt, change = time - last.time, value - last.value
     # A change between the rectangle rule and the trapezoidal rule would lose half a reading each time.
-    is_averaged = last.is_averaged or block_size > 1
+    is_averaged = block_size > 1 or (last.is_averaged and dt < IMU_AVERAGING.short_time)
     if block_size > 1:
         step, reported = value * dt, reported and reported / block_size
     interval, longest_interval, noise_estimate, reversals = _statistics(last, dt, value, noise_model.floor)
@@ -225,7 +225,7 @@ def _increment(
         density = noise_model.random_walk * interval * interval / 12
     if dt >= SAMPLING.max_gap:
         return before * SAMPLING.max_gap, density
-    if (noise_model.is_mean and interval < SAMPLING.slow_interval) or (is_averaged and dt < IMU_AVERAGING.long_time):
+    if is_averaged or (noise_model.is_mean and interval < SAMPLING.slow_interval):
         return value * dt, density
     return (value + before) / 2 * dt, density
 

@@ -128,6 +128,13 @@ def test_waiting_for_a_long_block_adds_no_uncertainty():
     assert yaw_variance(True) == pytest.approx(yaw_variance(False), rel=0.2)
 
 
+def test_one_early_message_does_not_change_how_a_slow_imu_is_integrated():
+    estimator = make()
+    feed(estimator, [0.1] * 3, step=0.01)
+    before, *_, last = feed(estimator, np.linspace(0.1, 1.1, 21), step=0.05, start=START + 0.07)
+    assert last.total - before.total == pytest.approx(0.6, abs=1e-4)  # the rectangle rule would give 0.625
+
+
 def test_an_imu_at_50_hz_is_not_averaged():
     assert feed(make(), [0.1] * 100, step=0.02)[-1].samples == 100
 
