@@ -186,6 +186,8 @@ class Transforms:
         if self._mode == "auto" and ownership.driver_owns_base and not self._has_noted_driver:
             self._has_noted_driver = True
             problems.report("filter", "driver_transform", parent=frames.odom, child=ownership.root)
+        if self._has_localiser:
+            self._estimator.follow_localiser()  # it, or the first fix, may have come since the last review
         parent = ownership.above_odom.foreign_parent
         is_other_map = parent is not None and self._estimator.georeferencer is None
         if self._mode == "auto" and is_other_map and (sensor := self.sensor_in_map()):
