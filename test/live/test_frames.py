@@ -12,7 +12,7 @@ import yaml
 from rclpy.qos import QoSProfile
 from support import messages
 from support.graph import clock_bytes, seconds
-from support.robots import MAP_ODOM, ODOM_BASE, STORIES, Robot, level_imu, odometry_pose, transform_pose
+from support.robots import MAP_ODOM, ODOM_BASE, SCENES, Robot, level_imu, odometry_pose, transform_pose
 
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.formats.wire.encode import encode_transforms
@@ -80,7 +80,7 @@ def test_without_odometry_the_tree_is_connected_until_another_node_takes_over(gr
     assert transform_pose(by_edge(transforms)[MAP_ODOM]).then(PARKED_AT)[:2] == pytest.approx((20, 10), abs=0.2)
 
 
-@pytest.mark.parametrize("scene", STORIES)
+@pytest.mark.parametrize("scene", SCENES)
 def test_the_tree_is_whole_and_no_transform_has_two_publishers(graph, scene):
     graph.start_filter()
     heard = graph.listen("/tf", kinds.TRANSFORMS), graph.listen("/tf_static", kinds.TRANSFORMS, LATCHED)

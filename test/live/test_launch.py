@@ -18,7 +18,7 @@ from support.bag_replay import SPEED_UP, BagReplay
 from support.drives import scenario
 from support.graph import PATIENCE, seconds
 from support.live_car import LiveCar
-from support.robots import MAP_ODOM, ODOM_BASE, STORIES, Robot, transform_pose
+from support.robots import MAP_ODOM, ODOM_BASE, SCENES, Robot, transform_pose
 
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.tools.simulate import write_drive
@@ -105,7 +105,7 @@ def default_launch(graph):
     return include(graph, "filter")
 
 
-@pytest.mark.parametrize("scene", STORIES)
+@pytest.mark.parametrize("scene", SCENES)
 @pytest.mark.launch(fixture=default_launch)
 def test_with_no_parameter_file_tf2_has_a_whole_tree(graph, scene):
     tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed")

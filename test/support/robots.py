@@ -174,7 +174,7 @@ def slam_beside_a_gps(graph, look_up):
     assert robot.published() == {ODOM_BASE}
 
 
-STORIES = [
+SCENES = [
     wheels_and_imu,
     wheels_imu_and_gps_under_a_footprint,
     a_driver_that_sends_its_transform,
