@@ -2,6 +2,9 @@
 
 Only the last message of a block is decoded and checked, with the block's means in place of its own readings. A block is
 long only while the readings stay within their noise, so a real change reaches the output without waiting for it.
+
+Odometry is not averaged: beside RTK, the delay of its blocks is learned as a lag. Blocks this small are also summed
+faster in plain floats than in NumPy.
 """
 
 import math
