@@ -19,6 +19,7 @@ from support.robots import MAP_ODOM, ODOM_BASE, Robot, odometry_pose
 
 from kalman_ros.formats.wire import messages as kinds
 from kalman_ros.geo.plane import PlanarPose
+from kalman_ros.ros.interfaces import find_interface
 
 DATUM = [47.0, 8.0, 400.0]
 ROOM, CELL = (30.0, 26.0), 0.1  # metres
@@ -98,9 +99,15 @@ def test_the_lifecycle_manager_bonds_with_the_node_and_notices_its_death(graph):
     node, robot = graph.start_filter(autostart=False), Robot(graph)
     manager = manage(graph, "kalman_node")
     assert "kalman_node connected with bond" in manager.output
-    service = "nav2_msgs/srv/ManageLifecycleNodes"
+    # One client for both calls: DDS can lose a call of a client that the manager has not discovered yet.
+    service = find_interface("nav2_msgs/srv/ManageLifecycleNodes")
+    client = graph.node.create_client(service, "lifecycle_manager/manage_nodes")
+    graph.wait(client.service_is_ready)
+    robot.wait_until_it_publishes(ODOM_BASE)
     for command in (1, 2):  # pause, and resume with a new bond
-        assert graph.call("lifecycle_manager/manage_nodes", service, command=command).success
+        reply = client.call_async(service.Request(command=command))
+        graph.wait(reply.done)
+        assert reply.result().success
     assert robot.published_over(5.0) == {ODOM_BASE}  # longer than the manager's bond_timeout
     assert "IS DOWN" not in manager.output
     node.popen.kill()
